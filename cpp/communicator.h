@@ -1,0 +1,20 @@
+// How the core reaches other ranks.
+#pragma once
+
+#include <span>
+
+namespace gmds {
+
+// Both calls are collective. This base class is the serial case, which has nothing to do.
+class Communicator {
+ public:
+  virtual ~Communicator() = default;
+
+  // `rows` holds `row_bytes` per site, owned sites first. Fills each ghost's row from its owner.
+  virtual void exchange_ghosts(void* /*rows*/, int /*row_bytes*/) {}
+
+  // Replaces each value by its sum over all ranks.
+  virtual void sum(std::span<double> /*values*/) {}
+};
+
+}  // namespace gmds

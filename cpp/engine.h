@@ -1,0 +1,61 @@
+// The core as a host such as LAMMPS sees it.
+//
+// The host opens libgmds with dlopen, and may use another std::string ABI and another fmt than
+// libtorch does. So this header holds no torch, no std::string and nothing to link against.
+// Failures are std::runtime_error, whose what() is meant for the user.
+#pragma once
+
+#include <span>
+
+#include "communicator.h"
+#include "topology.h"
+
+namespace gmds {
+
+// What stays fixed during one run.
+struct Settings {
+  double timestep = 0;  // the coarse step
+  double erate = 0;     // dλx/dt: negative in compression
+  double damp = 0;      // friction time
+  double pressure = 0;  // target along y, in energy per area
+  Vec2 box;             // edge lengths at λ = 1
+  int itpo_every = 1;   // 0 is off
+  int threads = 1;
+};
+
+// Everything that one step hands to the next. The engine keeps none of it, so the host may move
+// rows between ranks, write them to a restart file, or repeat a step from a copy.
+// All zeros is a network at rest in the reference box.
+struct State {
+  // One row of bead_width() values per owned bead. A row starts with u and then du/dt.
+  std::span<double> beads;
+  // global_width() values, equal on all ranks. Starts with λx − 1 and λy − 1.
+  std::span<double> globals;
+};
+
+struct StepReport {
+  int iterations = 0;   // of the solver, over the whole step
+  double residual = 0;  // root mean square of the unbalanced force per bead
+};
+
+// All calls but the two widths are collective, and throw on every rank or on none.
+class Engine {
+ public:
+  virtual ~Engine() = default;
+  [[nodiscard]] virtual int bead_width() const = 0;
+  [[nodiscard]] virtual int global_width() const = 0;
+  // Throws if the model cannot run with these settings.
+  virtual void configure(const Settings& settings) = 0;
+  virtual void set_topology(const Topology& topology) = 0;
+  // Runs the network once on the current topology, so that the first step is not slow.
+  virtual void warm_up() = 0;
+  // Advances `state` by one coarse step. Leaves it as it was if it throws.
+  virtual StepReport step(State state) = 0;
+};
+
+// `model` is the path of a model file, or null for none; `device` is "cpu" or "cuda".
+// Not collective: it may throw on some ranks only. The caller owns the result.
+using EngineFactory = Engine*(const char* model, const char* device, Communicator* communicator);
+inline constexpr const char* kEngineFactorySymbol = "gmds_create_engine";
+
+}  // namespace gmds

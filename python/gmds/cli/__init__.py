@@ -1,0 +1,39 @@
+"""The `gmds` command. Each subcommand imports what it needs when it runs, to start quickly."""
+
+import sys
+import warnings
+from importlib import import_module
+
+import typer
+
+from gmds.errors import GmdsError, InputError
+
+COMMANDS = ("network", "compress", "design", "dataset", "train", "tune", "evaluate", "export", "info")
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Simulate and design disordered elastic networks.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name in COMMANDS:
+        app.command(name)(import_module(f"gmds.cli.{name}").command)
+    return app
+
+
+def _fail(message: object, status: int) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(status)
+
+
+def main() -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    try:
+        build_app()()
+    except InputError as error:
+        _fail(error, 2)
+    except (GmdsError, OSError) as error:
+        _fail(error, 1)

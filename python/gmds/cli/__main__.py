@@ -1,0 +1,3 @@
+from gmds.cli import main
+
+main()

@@ -1,0 +1,64 @@
+"""Options and output that several commands share."""
+
+import functools
+import inspect
+import json
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from gmds.protocol import Protocol
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+ModelOption = Annotated[
+    str, typer.Option(help="A model file, a shipped name (default, paper), or none.")
+]
+DeviceOption = Annotated[str, typer.Option(help="Where the graph network runs: cpu or cuda.")]
+
+_PROTOCOL_OPTIONS: dict[str, tuple[Any, str]] = {
+    "units": (str, "LAMMPS unit style."),
+    "timestep": (float, "The MD step."),
+    "stride": (int, "MD steps per coarse step, or per frame."),
+    "rate": (float, "Engineering strain rate."),
+    "damp": (float, "Langevin friction time."),
+    "strain": (float, "Final strain; negative for tension."),
+    "axis": (str, "The compressed axis: x or y."),
+    "pressure": (float, "Pressure across the compressed axis."),
+    "lj": (tuple[float, float, float], "Add Lennard-Jones: EPSILON SIGMA CUTOFF."),
+    "piston_damp": (float, "Barostat damping time in molecular dynamics."),
+    "remove_rotation": (bool, "Remove angular momentum in molecular dynamics."),
+}
+
+
+def _protocol_parameter(name: str) -> inspect.Parameter:
+    kind, text = _PROTOCOL_OPTIONS[name]
+    default = getattr(Protocol, name)
+    shown = f"{text} Default: {default}." if default else text
+    option = typer.Option(f"--{name.replace('_', '-')}", help=shown, show_default=False)
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
+    )
+
+
+def with_protocol_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the protocol's flags to a command.
+
+    The command takes `settings: dict[str, Any]`, the flags that the user gave, ready for
+    `Protocol(**settings)`.
+    """
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        flags = {name: arguments.pop(name) for name in _PROTOCOL_OPTIONS}
+        command(settings={k: v for k, v in flags.items() if v is not None}, **arguments)
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "settings"]
+    parameters = [*own, *map(_protocol_parameter, _PROTOCOL_OPTIONS)]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
+    return wrapper
+
+
+def print_result(result: dict[str, Any], summary: str, as_json: bool) -> None:
+    print(json.dumps(result, allow_nan=False) if as_json else summary)

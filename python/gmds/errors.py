@@ -1,0 +1,21 @@
+"""What gmds raises. Every message names the cause and, where there is one, the remedy."""
+
+
+class GmdsError(Exception):
+    """Base of every error that gmds raises on purpose."""
+
+
+class InputError(GmdsError, ValueError):
+    """A file, network or setting that cannot be used. Commands exit with status 2."""
+
+
+class ConvergenceError(GmdsError):
+    """A solver did not reach its tolerance."""
+
+
+class LammpsError(GmdsError):
+    """A LAMMPS run failed or became unstable."""
+
+
+class GmdsWarning(UserWarning):
+    """The answer still means something, but the user should know."""

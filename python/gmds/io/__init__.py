@@ -1,0 +1,1 @@
+"""LAMMPS data and dump files, ASE, and stress curves."""

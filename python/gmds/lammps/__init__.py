@@ -1,0 +1,21 @@
+"""Running real LAMMPS, and finding the plugin.
+
+`lmp` imports this module at every start, so it must stay free of slow imports.
+"""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+
+def plugin_path() -> Path:
+    """The file to give to LAMMPS's `plugin load`."""
+    # An editable install keeps compiled files apart from the sources, so ask for one of them.
+    core = find_spec("gmds._core")
+    if core is None or core.origin is None:
+        raise ImportError("gmds was installed without its compiled part; run `pip install .`")
+    return Path(core.origin).with_name("gmdsplugin.so")
+
+
+def plugin_directory() -> str:
+    """The `lammps.plugins` entry point."""
+    return str(plugin_path().parent)

@@ -1,0 +1,1 @@
+"""The graph-network simulator: network, ITPO, bootstrap, rollout and model file."""

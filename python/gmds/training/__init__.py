@@ -1,0 +1,1 @@
+"""Datasets, training, tuning, evaluation, and the static baseline."""
