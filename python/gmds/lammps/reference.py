@@ -1,0 +1,125 @@
+"""Compression by molecular dynamics in LAMMPS: the answer that every other engine is held to."""
+
+import gzip
+import shutil
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import torch
+from torch import Tensor
+
+from gmds.errors import GmdsWarning, LammpsError
+from gmds.io.atomic import PathLike, replacing
+from gmds.lammps import script
+from gmds.lammps.session import Session
+from gmds.lammps.stability import require_stable_timestep
+from gmds.network import Network, minimum_image
+from gmds.protocol import Protocol
+from gmds.trajectory import Trajectory
+
+ACCEPTED_RESIDUAL = 1e-4  # of the force scale; the kink of a straight angle leaves about 4e-5
+
+
+def compress_reference(
+    network: Network,
+    protocol: Protocol,
+    *,
+    dump: PathLike | None = None,
+    progress: Callable[[int, int, str], None] | None = None,
+) -> Trajectory:
+    """Relax and compress `network`, keeping `protocol.coarse_steps` + 1 equally spaced frames.
+
+    `dump` names a file for LAMMPS's own dump of those frames, at full precision.
+    `progress` is called after each frame with the frames done, their total and a remark.
+    """
+    network = network.detach()
+    plan = script.schedule(protocol)
+    with Session() as session, ExitStack() as stack:
+        relaxed, residual = _relax(session, network, protocol)
+        require_stable_timestep(relaxed, protocol, plan.timestep)
+        session.run(script.dynamics_commands(network, protocol))
+        if dump is not None:
+            stack.enter_context(_dumping(session, Path(dump), plan.steps_per_frame))
+
+        stretch = torch.ones((plan.frames + 1, 2), dtype=torch.float64)
+        stress = torch.zeros(plan.frames + 1, dtype=torch.float64)
+        moved = torch.zeros((plan.frames + 1, network.n_beads, 2), dtype=torch.float64)
+        for frame in range(plan.frames + 1):
+            stress[frame] = _run_to(session, frame, plan, protocol)
+            if frame > 0:
+                stretch[frame], moved[frame] = _deformation(session, relaxed, moved[frame - 1])
+            if progress:
+                progress(frame, plan.frames, "")
+    return Trajectory(
+        network=relaxed,
+        protocol=protocol,
+        time=torch.linspace(0, protocol.duration, plan.frames + 1, dtype=torch.float64),
+        stretch=stretch,
+        displacement=moved,
+        stress=stress,
+        residual=residual,
+    )
+
+
+def _relax(session: Session, network: Network, protocol: Protocol) -> tuple[Network, float]:
+    with tempfile.TemporaryDirectory(prefix="gmds-") as folder:
+        data = Path(folder) / "network.data"
+        network.write(data)
+        session.run(script.setup_commands(network, protocol, str(data)))
+    residual = session.lammps.last_thermo()["Fmax"]
+    if not residual <= ACCEPTED_RESIDUAL * script.force_scale(network):
+        warnings.warn(
+            f"LAMMPS could not relax the network fully: a force of {residual:.2g} is left",
+            GmdsWarning,
+            stacklevel=3,
+        )
+    stretch, moved = _deformation(session, network, torch.zeros_like(network.positions))
+    box = stretch * network.box
+    positions = network.center + stretch * (network.positions - network.center + moved)
+    return network.replace(positions=positions, box=box, origin=network.center - box / 2), residual
+
+
+def _run_to(session: Session, frame: int, plan: script.Schedule, protocol: Protocol) -> float:
+    """Advance to `frame` and return its stress. In pieces, the run is the same to the last bit."""
+    step = frame * plan.steps_per_frame
+    setup = "yes" if frame == 0 else "no"
+    try:
+        session.run([f"run {step} upto start 0 stop {plan.steps} pre {setup} post no"])
+    except LammpsError as error:
+        if frame == 0 or "dump" in str(error):
+            raise
+        raise LammpsError(f"{script.instability_message(protocol)}. {error}") from error
+    thermo = session.lammps.last_thermo()
+    if thermo["Step"] != step:
+        raise LammpsError(script.instability_message(protocol))
+    return float(thermo["v_stress"])
+
+
+def _deformation(session: Session, start: Network, near: Tensor) -> tuple[Tensor, Tensor]:
+    """Stretch and non-affine displacement from `start`; `near` picks the periodic image."""
+    low, high = (torch.tensor(v[:2], dtype=torch.float64) for v in session.lammps.extract_box()[:2])
+    stretch = (high - low) / start.box
+    unstretched = (torch.from_numpy(session.positions()) - (low + high) / 2) / stretch
+    moved = unstretched - (start.positions - start.center)
+    return stretch, near + minimum_image(moved - near, start.box)
+
+
+@contextmanager
+def _dumping(session: Session, target: Path, every: int) -> Iterator[None]:
+    """LAMMPS writes to a nameless file: it gives `%` and `*` in a name a meaning of their own."""
+    with ExitStack() as stack:
+        scratch = stack.enter_context(replacing(target))
+        frames = stack.enter_context(tempfile.TemporaryFile(dir=scratch.parent))
+        session.run(
+            [
+                f"dump frames all custom {every} /dev/fd/{frames.fileno()} id type xu yu",
+                "dump_modify frames sort id format float %.17g units yes time yes",
+            ]
+        )
+        yield
+        session.run(["undump frames"])
+        with gzip.open(scratch, "wb") if target.suffix == ".gz" else scratch.open("wb") as output:
+            shutil.copyfileobj(frames, output)
