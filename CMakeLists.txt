@@ -10,7 +10,8 @@ if(NOT CMAKE_BUILD_TYPE)
 endif()
 add_compile_options(-Wall -Wextra)
 
-option(GMDS_PYTHON "Build the Python module, against the torch and LAMMPS wheels" ${SKBUILD})
+# Under pip, also build the Python module, and take torch, LAMMPS and MPI from their wheels.
+set(GMDS_PYTHON ${SKBUILD})
 option(GMDS_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 
 if(GMDS_SANITIZE)

@@ -1,6 +1,8 @@
 // The interface behind which every kind of interaction sits.
 #pragma once
 
+#include <cstddef>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -8,24 +10,43 @@
 
 namespace gmds {
 
+// How a term looks to the graph network.
+struct EdgeKind {
+  double stiffness = 0;
+  bool bonded = true;
+};
+
 // A list of terms, each an energy of one or two link vectors d.
 class Potential {
  public:
+  // Where evaluate() reads and writes. It works at d = stretch · unstretched.
+  struct Workspace {
+    Vec2 stretch;
+    int owned = 0;
+    const Vec2* unstretched = nullptr;  // per link
+    Vec2* slope = nullptr;              // per link: ∂E/∂d
+    Mat2* curvature = nullptr;          // per term, links_per_term()² blocks: ∂²E/∂d∂d
+  };
+
   virtual ~Potential() = default;
 
-  [[nodiscard]] virtual int links_per_term() const = 0;
+  [[nodiscard]] virtual std::size_t links_per_term() const = 0;
 
-  // At d = stretch · unstretched, sets ∂E/∂d per link and the links_per_term()² blocks of
-  // ∂²E/∂d∂d per term. Returns the energy of the terms that start on a site below `owned`.
-  virtual double evaluate(std::span<const Vec2> unstretched, Vec2 stretch, int owned,
-                          std::span<Vec2> slope, std::span<Mat2> curvature) const = 0;
+  // Differentiates terms [begin, end). Returns the energy of those that start on an owned site.
+  [[nodiscard]] virtual double evaluate(std::size_t begin, std::size_t end,
+                                        const Workspace& space) const = 0;
 
-  // Adds, per term, the derivative of Σ change · ∂E/∂d with respect to its two coefficients.
-  virtual void add_coefficient_gradient(std::span<const Vec2> vectors, std::span<const Vec2> change,
-                                        std::span<Vec2> sum) const = 0;
+  // The derivative of Σ change · ∂E/∂d with respect to the term's two coefficients.
+  // `vectors` and `change` hold one entry per link of the term.
+  [[nodiscard]] virtual Vec2 coefficient_gradient(std::size_t term, const Vec2* vectors,
+                                                  const Vec2* change) const = 0;
+
+  // Nothing if the term, at this length, is not an edge of the graph.
+  [[nodiscard]] virtual std::optional<EdgeKind> edge(std::size_t term, double length) const = 0;
 
   // The links of all terms, term by term.
-  [[nodiscard]] const std::vector<Link>& links() const { return links_; }
+  [[nodiscard]] std::span<const Link> links() const { return links_; }
+  [[nodiscard]] std::size_t size() const { return links_.size() / links_per_term(); }
 
  protected:
   std::vector<Link> links_;

@@ -1,24 +1,10 @@
 // One way of advancing a coarse step. The model file's preset chooses which.
 #pragma once
 
-#include <cstdint>
-#include <vector>
-
 #include "engine.h"
-#include "force_field.h"
+#include "system.h"
 
 namespace gmds {
-
-// One rank's share of the network being compressed.
-struct System {
-  ForceField field;
-  std::vector<double> masses;
-  std::vector<std::int64_t> ids;
-  double total_beads = 0, total_mass = 0;  // over all ranks
-
-  // Collective.
-  System(const Topology& topology, Communicator& communicator);
-};
 
 // The methods mean what they do in Engine.
 class Stepper {

@@ -1,0 +1,164 @@
+// Everything that touches TorchScript, which is deprecated upstream and slow to compile.
+#include <ATen/Context.h>
+#include <ATen/ops/empty.h>
+#include <ATen/ops/from_blob.h>
+#include <c10/core/InferenceMode.h>
+#include <caffe2/serialize/inline_container.h>
+#include <dlfcn.h>
+#include <torch/csrc/jit/python/update_graph_executor_opt.h>
+#include <torch/csrc/jit/serialization/import.h>
+
+#include "message.h"
+#include "model/archive.h"
+#include "model/graph.h"
+#include "model/model.h"
+
+namespace gmds {
+namespace {
+
+// Torch's own what() appends a stack trace.
+std::string reason(const std::exception& error) {
+  const auto* torch_error = dynamic_cast<const c10::Error*>(&error);
+  const std::string text = torch_error != nullptr ? torch_error->msg() : error.what();
+  return text.substr(0, 400);
+}
+
+at::Device find_device(const std::string& name) {
+  if (name == "cpu") return at::kCPU;
+  if (name != "cuda") fail("unknown device ", name, "; use cpu or cuda");
+  // A CUDA build of libtorch keeps its kernels in a library that nothing here links to.
+  if (dlopen("libtorch_cuda.so", RTLD_NOW) == nullptr || !at::hasCUDA()) {
+    fail(
+        "device cuda is not available: this libtorch has no CUDA, or finds no GPU; use device cpu");
+  }
+  return at::kCUDA;
+}
+
+// The profiling executor spends 50 ms on its first calls, and finds nothing to fuse here.
+class PlainExecution {
+ public:
+  PlainExecution() { torch::jit::setGraphExecutorOptimize(false); }
+  ~PlainExecution() { torch::jit::setGraphExecutorOptimize(previous_); }
+  PlainExecution(const PlainExecution&) = delete;
+  PlainExecution& operator=(const PlainExecution&) = delete;
+
+ private:
+  bool previous_ = torch::jit::getGraphExecutorOptimize();
+  c10::InferenceMode inference_;
+};
+
+// What the network may scale its inputs by. simulator/graph.py lists the same.
+std::array<double, kHistory + 4> scales(const System& system, std::span<const Vec2> history,
+                                        const Settings& settings) {
+  std::array<double, kHistory> squares{};
+  for (std::size_t i = 0; i < history.size(); i += kHistory) {
+    for (std::size_t k = 0; k < kHistory; ++k) squares[k] += dot(history[i + k], history[i + k]);
+  }
+  system.field.communicator().sum(squares);
+  const double values = 2 * system.total_beads, step = settings.timestep;
+  return {squares[0] / values,
+          squares[1] / values,
+          squares[2] / values,
+          system.mean_length,
+          system.mean_stiffness,
+          step / settings.damp,
+          step * step * system.mean_stiffness * system.total_beads / system.total_mass};
+}
+
+class ScriptedModel final : public Model {
+ public:
+  ScriptedModel(const torch::jit::Module& module, Metadata metadata, at::Device device)
+      : module_(module),
+        metadata_(std::move(metadata)),
+        device_(device),
+        layers_(static_cast<int>(metadata_.number("architecture.layers"))) {}
+
+  [[nodiscard]] const Metadata& metadata() const override { return metadata_; }
+
+  void predict(const System& system, Coordinates& point, std::span<const Vec2> history,
+               const Settings& settings, std::span<Vec2> output) override {
+    graph_.update(system, point);
+    auto sizes = scales(system, history, settings);
+    const std::int64_t owned = system.field.owned();
+    const auto edges = static_cast<std::int64_t>(graph_.size());
+    try {
+      const PlainExecution plain;
+      const at::Tensor scale = view(sizes.data(), {sizes.size()}, at::kDouble);
+      const at::Tensor ends =
+          view(graph_.ends(), {2, static_cast<std::int64_t>(graph_.capacity())}, at::kLong)
+              .narrow(1, 0, edges);
+      const at::Tensor features =
+          call("encode_edges", view(graph_.features(), {edges, kEdgeFeatures}, at::kFloat), scale);
+      at::Tensor nodes =
+          call("encode", view(history.data(), {owned, kHistory, 2}, at::kDouble), scale);
+      for (int layer = 0; layer < layers_; ++layer) {
+        nodes = call("process", layer, with_ghosts(nodes, system.field), ends, features, owned);
+      }
+      at::from_blob(output.data(), {owned, 2}, at::kDouble).copy_(call("decode", nodes, scale));
+    } catch (const std::exception& error) {
+      fail("the model's network failed: ", reason(error));
+    }
+  }
+
+ private:
+  at::Tensor view(const void* data, at::IntArrayRef shape, at::ScalarType type) const {
+    return at::from_blob(const_cast<void*>(data), shape, type).to(device_);
+  }
+
+  template <class... Arguments>
+  at::Tensor call(const char* method, const Arguments&... arguments) {
+    return module_.get_method(method)({arguments...}).toTensor();
+  }
+
+  [[nodiscard]] at::Tensor with_ghosts(const at::Tensor& owned, const ForceField& field) const {
+    at::Tensor sites = owned.cpu().contiguous();
+    if (field.sites() > field.owned()) {
+      sites = at::empty({field.sites(), owned.size(1)}, sites.options());
+      sites.narrow(0, 0, field.owned()).copy_(owned);
+    }
+    field.communicator().exchange_ghosts(sites.data_ptr(),
+                                         static_cast<int>(sites.size(1) * sites.element_size()));
+    return sites.to(device_);
+  }
+
+  torch::jit::Module module_;
+  Metadata metadata_;
+  at::Device device_;
+  int layers_;
+  Graph graph_;
+};
+
+std::string read_metadata(std::istream& archive) {
+  caffe2::serialize::PyTorchStreamReader reader(&archive);
+  const auto [data, size] = reader.getRecord(kMetadataRecord);
+  return {static_cast<const char*>(data.get()), size};
+}
+
+}  // namespace
+
+void check_device(const std::string& device) { find_device(device); }
+
+std::unique_ptr<Model> load_model(const std::string& path, const std::string& device) {
+  const at::Device place = find_device(device);
+  std::istringstream archive(read_model_archive(path));
+  const auto unless_damaged = [&](const auto& read) {
+    try {
+      return read();
+    } catch (const std::exception& error) {
+      fail("model file ", path, " is damaged (", reason(error), "); copy or export it again");
+    }
+  };
+  Metadata metadata = unless_damaged([&] { return Metadata(read_metadata(archive)); });
+  const double format = unless_damaged([&] { return metadata.number("format_version"); });
+  if (format > kModelFormat) {
+    fail("model file ", path, " has format ", format, ", but this gmds reads formats up to ",
+         kModelFormat, "; upgrade gmds");
+  }
+  return unless_damaged([&] {
+    archive.clear();
+    archive.seekg(0);
+    return std::make_unique<ScriptedModel>(torch::jit::load(archive, place), metadata, place);
+  });
+}
+
+}  // namespace gmds

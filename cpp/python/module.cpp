@@ -1,0 +1,11 @@
+// The gmds._core module. Import torch first: its tensors cross this boundary.
+#include <pybind11/pybind11.h>
+
+namespace gmds::python {
+void bind_solver(pybind11::module_& module);
+}  // namespace gmds::python
+
+PYBIND11_MODULE(_core, module) {
+  module.doc() = "The native solvers of gmds.";
+  gmds::python::bind_solver(module);
+}

@@ -1,0 +1,41 @@
+// Preconditioned conjugate gradients for H x = b.
+#pragma once
+
+#include "solver/hessian.h"
+
+namespace gmds {
+
+struct LinearResult {
+  int iterations = 0;
+  bool converged = false;
+};
+
+template <class Scalar>
+class ConjugateGradient {
+ public:
+  explicit ConjugateGradient(const Hessian<Scalar>& hessian);
+
+  // Takes b, a derivative of an energy, and returns its size: the root of b · M⁻¹ b per bead, in
+  // units of the mean bond. That is about the strain it would take to balance b. Collective.
+  double load(const Coordinates& right_side);
+
+  // Solves for the loaded b until the residual's size has shrunk by `reduction`. With `downhill`,
+  // stops at negative curvature, with a direction that lowers the energy. Collective.
+  LinearResult solve(double reduction, bool downhill, Coordinates& solution);
+
+ private:
+  using Vector = typename Hessian<Scalar>::Vector;
+
+  static constexpr double kHeadroom = 1e4;
+
+  double advance(double length);
+  double advance_packs(std::size_t begin, std::size_t end, Scalar length);
+  void turn(double memory);
+  void turn_packs(std::size_t begin, std::size_t end, Scalar memory);
+
+  const Hessian<Scalar>* hessian_;
+  Vector solution_, residual_, direction_, product_;
+  double square_ = 0;  // residual · M⁻¹ residual
+};
+
+}  // namespace gmds
