@@ -1,0 +1,127 @@
+"""The GMDS engine: predict with the graph network, refine with ITPO, step after step."""
+
+import math
+import typing
+from collections.abc import Iterable
+from functools import partial
+
+import torch
+
+from gmds.errors import InputError
+from gmds.io.atomic import PathLike
+from gmds.network import Network
+from gmds.physics.compression import compress_with
+from gmds.physics.force_field import ForceField, Point
+from gmds.protocol import Protocol
+from gmds.simulator.fused import FusedNetwork
+from gmds.simulator.graph import predict
+from gmds.simulator.implicit import ImplicitStepper
+from gmds.simulator.model_file import ModelFile, read_model
+from gmds.trajectory import Trajectory
+
+SLACK = 1 + 1e-6
+
+
+class Preset(typing.Protocol):
+    def frames(self, field: ForceField, protocol: Protocol) -> Iterable[Point]:
+        """The `protocol.coarse_steps` frames that follow the state of rest, driving x."""
+
+    def design_protocol(self, protocol: Protocol) -> Protocol:
+        """What a design should simulate when `protocol` will validate it."""
+
+
+class Simulator:
+    """A differentiable engine: call it with a network and a protocol.
+
+    `model` is a file, a shipped name, or "none" for ITPO without a network. `itpo` refines every
+    Nth step, or none if 0, for models that predict the whole acceleration. `tolerance` is the
+    force that a Newton solve may leave, as a share of the force that one step's strain makes.
+    """
+
+    def __init__(
+        self,
+        model: PathLike = "default",
+        *,
+        device: str = "cpu",
+        tolerance: float | None = None,
+        itpo: int = 1,
+    ) -> None:
+        require_device(device)
+        self.model = None if model == "none" else read_model(model)
+        name = self.model.metadata.get("preset") if self.model else "fast"
+        self.preset: Preset
+        if name == "fast":
+            self.preset = FastPreset(self.model, device, tolerance, itpo)
+        elif name == "paper" and self.model:
+            from gmds.simulator.paper import PaperPreset
+
+            self.preset = PaperPreset(self.model, device=device, itpo=itpo)
+        else:
+            raise InputError(f"the model's preset {name} is unknown to this gmds; upgrade gmds")
+
+    def __call__(self, network: Network, protocol: Protocol | None = None) -> Trajectory:
+        return compress_with(self.preset.frames, network, self.fitted(protocol or Protocol()))
+
+    def design_protocol(self, protocol: Protocol) -> Protocol:
+        return self.preset.design_protocol(protocol)
+
+    def fitted(self, protocol: Protocol) -> Protocol:
+        """`protocol` with a stride that the model can take, unless it states its own."""
+        if self.model is None:
+            return protocol
+        shortest, longest = (share * protocol.damp for share in self.model.metadata["step_range"])
+
+        def fits(step: float) -> bool:
+            return shortest / SLACK <= step <= longest * SLACK
+
+        step = protocol.duration / protocol.coarse_steps
+        if protocol.stride is None and not fits(step):
+            steps = (
+                math.ceil(protocol.duration / longest / SLACK)
+                if step > longest
+                else max(1, math.floor(protocol.duration / shortest * SLACK))
+            )
+            protocol = protocol.replace(stride=max(1, round(protocol.md_steps / steps)))
+        if protocol.stride is None:
+            return protocol
+        # Steps are evened out to end on the final strain, so either length may be the one meant.
+        asked, step = protocol.stride * protocol.timestep, protocol.duration / protocol.coarse_steps
+        if fits(step) or (fits(asked) and abs(step / asked - 1) < 0.05):
+            return protocol
+        takes = f"steps from {shortest:g} to {longest:g}"
+        raise InputError(
+            f"a coarse step of {step:g} (stride {protocol.stride} × timestep "
+            f"{protocol.timestep:g}) is outside the model's range: with damp {protocol.damp:g} it "
+            f"takes {takes if longest > shortest * SLACK else f'only a step of {shortest:g}'}. "
+            "Change the stride, or use model none, which takes any"
+        )
+
+
+class FastPreset:
+    def __init__(
+        self, model: ModelFile | None, device: str, tolerance: float | None, itpo: int
+    ) -> None:
+        if itpo != 1:
+            raise InputError(
+                "only a model that predicts the whole acceleration, such as paper, can skip ITPO"
+            )
+        self.tolerance = tolerance
+        self.gates = None
+        if model is not None:
+            network = FusedNetwork(model.weights, model.metadata["architecture"]["layers"])
+            self.gates = partial(predict, network.to(device), device=device)
+
+    def frames(self, field: ForceField, protocol: Protocol) -> Iterable[Point]:
+        return ImplicitStepper(field, protocol, self.gates, self.tolerance).frames()
+
+    def design_protocol(self, protocol: Protocol) -> Protocol:
+        return protocol
+
+
+def require_device(device: str) -> None:
+    if device not in ("cpu", "cuda"):
+        raise InputError(f"unknown device {device}; use cpu or cuda")
+    if device == "cuda" and not torch.cuda.is_available():
+        raise InputError(
+            "device cuda is not available: this torch has no CUDA, or finds no GPU; use device cpu"
+        )

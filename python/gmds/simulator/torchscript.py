@@ -1,0 +1,58 @@
+"""Writing a model file: all of Python's use of TorchScript, which is deprecated upstream."""
+
+import io
+import json
+import warnings
+from importlib.metadata import version
+from typing import Any
+
+import torch
+from torch import nn
+
+from gmds.errors import GmdsError
+from gmds.io.atomic import PathLike, replacing
+from gmds.simulator import model_file
+from gmds.simulator.graph import EDGE_FEATURES, HISTORY, Graph, predict
+
+LIBRARIES = ("gmds", "torch", "torch-geometric", "lammps")
+
+
+def write_model(
+    path: PathLike, module: nn.Module, metadata: dict[str, Any], *, trained: nn.Module
+) -> None:
+    """Script `module`, and keep the file only if it gives what the network `trained` gives."""
+    weights = module.state_dict()
+    if not all(weight.isfinite().all() for weight in weights.values()):
+        raise GmdsError("training diverged: the weights are not finite; lower the learning rate")
+    complete = {
+        **metadata,
+        "format_version": model_file.FORMAT_VERSION,
+        "history": HISTORY,
+        "versions": {name: version(name) for name in LIBRARIES},
+        "weights": {name: model_file.describe_weight(value) for name, value in weights.items()},
+    }
+    extra = {model_file.METADATA_NAME: json.dumps(complete, indent=1, allow_nan=False)}
+    archive = io.BytesIO()
+    with warnings.catch_warnings(), torch.no_grad():
+        warnings.filterwarnings("ignore", message=".*torch.jit.*")
+        torch.jit.save(torch.jit.script(module.eval()), archive, extra)
+        reloaded = torch.jit.load(io.BytesIO(archive.getvalue()))
+        graph = _trial_graph()
+        expected = predict(trained.eval(), graph)
+        error = (predict(reloaded, graph) - expected).norm()
+    if not error <= 1e-3 * expected.norm():
+        raise GmdsError(f"the exported network differs from the trained one by {error:.3g}")
+    with replacing(path) as scratch:
+        scratch.write_bytes(archive.getvalue())
+        model_file.read_model(scratch)
+
+
+def _trial_graph(n_beads: int = 30, n_edges: int = 120) -> Graph:
+    random = torch.Generator().manual_seed(0)
+    history = 1e-5 * torch.randn(n_beads, HISTORY, 2, generator=random, dtype=torch.float64)
+    return Graph(
+        history,
+        torch.randint(n_beads, (2, n_edges), generator=random),
+        torch.rand(n_edges, EDGE_FEATURES, generator=random),
+        torch.cat([history.square().mean(dim=(0, 2)), history.new_tensor([1.2, 0.8, 1.0, 0.8])]),
+    )
