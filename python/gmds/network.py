@@ -1,10 +1,15 @@
 """What is compressed: beads, springs and angles in a periodic 2D box."""
 
 from dataclasses import dataclass, field, replace
+from os import PathLike
 from typing import Any, Self
 
 import torch
 from torch import Tensor
+
+from gmds.protocol import Protocol
+
+ATOM_STYLES = ("bond", "angle", "molecular", "full")
 
 
 def minimum_image(vectors: Tensor, box: Tensor) -> Tensor:
@@ -40,6 +45,20 @@ class Network:
     angle_stiffness: Tensor = field(default_factory=_no_values)  # (A,) K in E = K (θ − θ0)², rad
     rest_angle: Tensor = field(default_factory=_no_values)  # (A,) θ0 in degrees
 
+    # The rest has no effect on the physics. It carries a data file's labels into the next file.
+    atom_style: str = "bond"
+    atom_types: Tensor | None = None  # (N,)
+    type_labels: tuple[str, ...] = ()  # names of the atom types 1, 2, ...
+    molecules: Tensor | None = None  # (N,)
+    charges: Tensor | None = None  # (N,)
+    bond_ids: Tensor | None = None  # (B,)
+
+    def __post_init__(self) -> None:
+        if self.atom_style == "bond" and len(self.angles):
+            object.__setattr__(self, "atom_style", "angle")
+        if self.bond_ids is not None and len(self.bond_ids) != len(self.bonds):
+            object.__setattr__(self, "bond_ids", None)
+
     @property
     def n_beads(self) -> int:
         return len(self.positions)
@@ -62,3 +81,46 @@ class Network:
     def detach(self) -> Self:
         tensors = {k: v.detach() for k, v in vars(self).items() if isinstance(v, Tensor)}
         return self.replace(**tensors)
+
+    def without_bonds(self, removed: Tensor) -> Self:
+        """Drop the bonds that a (B,) mask or a list of rows selects. Beads and angles stay."""
+        kept = torch.ones(len(self.bonds), dtype=torch.bool)
+        kept[removed] = False
+        return self.replace(
+            bonds=self.bonds[kept],
+            stiffness=self.stiffness[kept],
+            rest_length=self.rest_length[kept],
+            bond_ids=None if self.bond_ids is None else self.bond_ids[kept],
+        )
+
+    # Shortcuts to the layers that build on this one, hence the local imports.
+
+    @staticmethod
+    def read(
+        path: str | PathLike[str],
+        *,
+        coefficients: str | PathLike[str] | None = None,
+        atom_style: str | None = None,
+        protocol: Protocol | None = None,
+    ) -> "Network":
+        """Read and check a LAMMPS data file.
+
+        `coefficients` names an input script with `bond_coeff`, `angle_coeff` or `mass` lines.
+        With `protocol`, a warning tells if the file states other units or pair coefficients.
+        """
+        from gmds.io.data_reader import read_data
+
+        return read_data(path, coefficients=coefficients, atom_style=atom_style, protocol=protocol)
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write a LAMMPS data file at full precision, compressed if the name ends in `.gz`."""
+        from gmds.io.data_writer import write_data
+
+        write_data(path, self)
+
+    @staticmethod
+    def jam(n_beads: int = 200, *, seed: int = 0, area_fraction: float = 1.0) -> "Network":
+        """Make a disordered network from the contacts of jammed disks."""
+        from gmds.lammps.jamming import jam
+
+        return jam(n_beads, seed=seed, area_fraction=area_fraction)

@@ -1,0 +1,183 @@
+"""Refusing networks that cannot be compressed, and warning of those that need care."""
+
+import warnings
+
+import torch
+from torch import Tensor
+
+from gmds.errors import GmdsWarning, InputError
+from gmds.network import ATOM_STYLES, Network
+
+MAX_BEADS = 1_000_000
+MAX_BONDS = 5_000_000
+MAX_ANGLES = 20_000_000
+MAX_DUMPED_POSITIONS = 100_000_000  # beads times frames
+FLATNESS = 1e-6  # the largest |z|, as a fraction of the box, that still counts as rounding
+MAX_BOXES_AWAY = 1e6  # any further, and float64 no longer resolves a bond
+
+
+def check_network(network: Network, source: str = "the network") -> None:
+    """Raise InputError if compressing `network` means nothing; warn if it means less."""
+    network = network.detach()
+    check_values(network, source)
+    _check_lengths(network, source)
+    for problem in (_duplicates(network), _loose_pieces(network, source), _floppiness(network)):
+        if problem:
+            warnings.warn(f"{source}: {problem}", GmdsWarning, stacklevel=2)
+
+
+def check_values(network: Network, source: str) -> None:
+    """The cheap part: shapes, sizes, indices and signs."""
+    _check_shapes(network, source)
+    box, beads = network.box, torch.arange(network.n_beads)[:, None]
+    if not (box.isfinite().all() and (box > 0).all() and network.origin.isfinite().all()):
+        raise InputError(f"{source}: the box {box.tolist()} must be finite and positive")
+    if network.ids[0] < 1 or (network.ids.diff() <= 0).any():
+        raise InputError(f"{source}: atom ids must be positive and ascending")
+    if network.atom_style not in ATOM_STYLES:
+        raise InputError(f"{source}: the atom style must be one of {', '.join(ATOM_STYLES)}")
+    near = (network.positions.abs() < MAX_BOXES_AWAY * box).all(dim=1)
+    bonds, angles, rest_angle = network.bonds, network.angles, network.rest_angle
+    for terms, name, values, valid, rule in (
+        (beads, "position", network.positions, near, "within a million box lengths"),
+        (beads, "mass", network.masses, network.masses > 0, "positive"),
+        (bonds, "stiffness", network.stiffness, network.stiffness >= 0, "not negative"),
+        (bonds, "rest length", network.rest_length, network.rest_length > 0, "positive"),
+        (
+            angles,
+            "stiffness",
+            network.angle_stiffness,
+            network.angle_stiffness >= 0,
+            "not negative",
+        ),
+        (angles, "rest angle", rest_angle, (rest_angle >= 0) & (rest_angle <= 360), "in degrees"),
+    ):
+        bad = ~valid | (values.isinf() if values.ndim == 1 else False)
+        if bad.any():
+            raise InputError(
+                f"{source}: {_name(network, terms[bad])} has {name} {values[bad][0].tolist()}; "
+                f"it must be finite and {rule}"
+            )
+
+
+def _check_shapes(network: Network, source: str) -> None:
+    n, b, a = network.n_beads, len(network.bonds), len(network.angles)
+    sizes = (("beads", n, 2, MAX_BEADS), ("bonds", b, 1, MAX_BONDS), ("angles", a, 0, MAX_ANGLES))
+    for name, count, least, most in sizes:
+        if not least <= count <= most:
+            raise InputError(f"{source} has {count} {name}; gmds takes {least} to {most:,}")
+    reals = {
+        "positions": (n, 2),
+        **dict.fromkeys(("box", "origin"), (2,)),
+        **dict.fromkeys(("masses", "charges"), (n,)),
+        **dict.fromkeys(("stiffness", "rest_length"), (b,)),
+        **dict.fromkeys(("angle_stiffness", "rest_angle"), (a,)),
+    }
+    integers = {
+        "bonds": (b, 2),
+        "angles": (a, 3),
+        **dict.fromkeys(("ids", "atom_types", "molecules"), (n,)),
+    }
+    for shapes, dtype in ((reals, torch.float64), (integers, torch.int64)):
+        for name, shape in shapes.items():
+            value = getattr(network, name)
+            if value is not None and (value.shape != shape or value.dtype != dtype):
+                raise InputError(
+                    f"{source}: {name} must be {dtype} of shape {shape}, "
+                    f"not {value.dtype} of shape {tuple(value.shape)}"
+                )
+    for terms in (network.bonds, network.angles):
+        if ((terms < 0) | (terms >= n)).any():
+            raise InputError(f"{source}: bonds and angles must hold rows from 0 to {n - 1}")
+
+
+def _name(network: Network, terms: Tensor) -> str:
+    """The first of some beads, bonds or angles, by atom ids."""
+    kind = ("atom", "the bond between atoms", "the angle of atoms")[terms.shape[1] - 1]
+    others = f" (and {len(terms) - 1} more)" if len(terms) > 1 else ""
+    return f"{kind} {'-'.join(map(str, network.ids[terms[0]].tolist()))}{others}"
+
+
+def _check_lengths(network: Network, source: str) -> None:
+    bonds, angles = network.bonds, network.angles
+    lengths = network.bond_vectors().norm(dim=1)
+    half = float(network.box.min()) / 2
+    tiny = 1e-12 * half
+    if (bad := lengths <= tiny).any():
+        raise InputError(f"{source}: {_name(network, bonds[bad])} has zero length")
+    longest = torch.maximum(lengths, network.rest_length)
+    if (bad := longest >= half).any():
+        raise InputError(
+            f"{source}: {_name(network, bonds[bad])} has a length or rest length of "
+            f"{longest[bad][0]:g}, over half the box ({half:g}), so its periodic image is "
+            "ambiguous; check the box, or enlarge it with `replicate`"
+        )
+    for start, end in ((0, 1), (2, 1), (0, 2)):
+        if (bad := network.separation(angles[:, start], angles[:, end]).norm(dim=1) <= tiny).any():
+            raise InputError(f"{source}: {_name(network, angles[bad])} has two atoms in one place")
+
+
+def _duplicates(network: Network) -> str | None:
+    low, high = network.bonds.sort(dim=1).values.T
+    keys, order = (low * network.n_beads + high).sort(stable=True)
+    repeated = network.bonds[order[1:][keys.diff() == 0]]
+    if not len(repeated):
+        return None
+    return f"{_name(network, repeated)} is listed twice; both springs act, as in LAMMPS"
+
+
+def _loaded(network: Network) -> tuple[Tensor, Tensor]:
+    """The bonds and angles that can carry a force."""
+    return network.bonds[network.stiffness > 0], network.angles[network.angle_stiffness > 0]
+
+
+def _pieces(links: Tensor, count: int) -> Tensor:
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((torch.ones(len(links)).numpy(), tuple(links.numpy().T)), (count, count))
+    return torch.from_numpy(connected_components(graph, directed=False)[1])
+
+
+def _loose_pieces(network: Network, source: str) -> str | None:
+    bonds, angles = _loaded(network)
+    links, count = torch.cat([bonds, angles[:, :2], angles[:, 1:]]), network.n_beads
+    start, end = links.T
+    crossings = ((network.positions[end] - network.positions[start]) / network.box).round().long()
+    # In a box twice as long, a bead is joined to its own copy only if the network spans the box.
+    for axis, odd in zip("xy", (crossings % 2).T, strict=True):
+        within = torch.stack([start, end + odd * count], dim=1)
+        doubled = _pieces(torch.cat([within, (within + count) % (2 * count)]), 2 * count)
+        if not (doubled[:count] == doubled[count:]).any():
+            raise InputError(
+                f"{source}: no chain of bonds runs through the periodic box along {axis}, so the "
+                "network carries no load; check the box, and the bonds across its edges"
+            )
+    pieces = _pieces(links, count)
+    sizes = pieces.bincount()
+    if len(sizes) == 1:
+        return None
+    loose = (pieces != sizes.argmax()).nonzero()
+    return (
+        f"the network is in {len(sizes)} disconnected pieces; "
+        f"{_name(network, loose)} is not joined to the largest"
+    )
+
+
+def _floppiness(network: Network) -> str | None:
+    """Maxwell's count, which is necessary for rigidity but not sufficient."""
+    bonds, angles = _loaded(network)
+    count = network.n_beads
+    holds = torch.cat([bonds.ravel(), angles.ravel()]).bincount(minlength=count)
+    # A bead's angles fix at most the directions of its legs, less one common rotation.
+    legs = torch.cat([angles[:, 1] * count + angles[:, end] for end in (0, 2)]).unique()
+    bending = min(len(angles), len(legs) - len(angles[:, 1].unique()))
+    constraints, freedoms = len(bonds) + bending, int(holds.clamp(max=2).sum())
+    if constraints < freedoms:
+        return (
+            f"the network is floppy: {constraints} springs cannot hold {freedoms} degrees of "
+            "freedom, so its response comes from friction and depends on the strain rate"
+        )
+    if len(dangling := (holds == 1).nonzero()):
+        return f"{_name(network, dangling)} hangs on one spring and can swing freely"
+    return None
