@@ -1,8 +1,8 @@
 """Choosing an engine by name, and compressing with it."""
 
-import os
 from typing import Any
 
+from gmds.checks import check_network
 from gmds.errors import InputError
 from gmds.io.atomic import PathLike
 from gmds.network import Network
@@ -47,7 +47,8 @@ def compress(
 ) -> Trajectory:
     """Relax and compress a network or a data file. `settings` change the protocol's fields."""
     protocol = (protocol or Protocol()).replace(**settings)
-    run = make_engine(engine, model=model, device=device, itpo=itpo)
-    return run(
-        Network.read(network) if isinstance(network, str | os.PathLike) else network, protocol
-    )
+    if isinstance(network, Network):
+        check_network(network)
+    else:
+        network = Network.read(network, protocol=protocol)
+    return make_engine(engine, model=model, device=device, itpo=itpo)(network, protocol)

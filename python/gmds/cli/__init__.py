@@ -8,7 +8,17 @@ import typer
 
 from gmds.errors import GmdsError, InputError
 
-COMMANDS = ("network", "compress", "design", "dataset", "train", "tune", "evaluate", "export", "info")
+COMMANDS = (
+    "network",
+    "compress",
+    "design",
+    "dataset",
+    "train",
+    "tune",
+    "evaluate",
+    "export",
+    "info",
+)
 
 
 def build_app() -> typer.Typer:
@@ -25,7 +35,10 @@ def build_app() -> typer.Typer:
 
 
 def _fail(message: object, status: int) -> None:
-    print(f"error: {message}", file=sys.stderr)
+    from gmds import parallel
+
+    if parallel.is_root():  # every rank has the same error
+        print(f"error: {message}", file=sys.stderr)
     sys.exit(status)
 
 

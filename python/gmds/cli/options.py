@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from gmds.errors import InputError
 from gmds.protocol import Protocol
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
@@ -15,6 +16,9 @@ ModelOption = Annotated[
     str, typer.Option(help="A model file, a shipped name (default, paper), or none.")
 ]
 DeviceOption = Annotated[str, typer.Option(help="Where the graph network runs: cpu or cuda.")]
+ItpoOption = Annotated[
+    str, typer.Option(metavar="N|off", help="Refine every Nth step of a paper model, or none.")
+]
 
 _PROTOCOL_OPTIONS: dict[str, tuple[Any, str]] = {
     "units": (str, "LAMMPS unit style."),
@@ -37,7 +41,10 @@ def _protocol_parameter(name: str) -> inspect.Parameter:
     shown = f"{text} Default: {default}." if default else text
     option = typer.Option(f"--{name.replace('_', '-')}", help=shown, show_default=False)
     return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
+        name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=None,
+        annotation=Annotated[kind | None, option],
     )
 
 
@@ -58,6 +65,15 @@ def with_protocol_options(command: Callable[..., None]) -> Callable[..., None]:
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
     return wrapper
+
+
+def itpo_interval(text: str) -> int:
+    """0 is off."""
+    if text == "off":
+        return 0
+    if not (text.isdecimal() and int(text) > 0):
+        raise InputError(f"--itpo takes a positive whole number or off, not {text!r}")
+    return int(text)
 
 
 def print_result(result: dict[str, Any], summary: str, as_json: bool) -> None:

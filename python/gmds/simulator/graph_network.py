@@ -69,7 +69,7 @@ class AxisEncoder(nn.Module):
 
 
 class MessageLayer(MessagePassing):
-    """hᵢ + change([hᵢ, Σⱼ send([hᵢ, hⱼ, eᵢⱼ])]) for the first `owned` nodes; the rest are ghosts."""
+    """hᵢ + change([hᵢ, Σⱼ send([hᵢ, hⱼ, eᵢⱼ])]) for the `owned` nodes; the rest are ghosts."""
 
     def __init__(self, send: nn.Module, change: nn.Module) -> None:
         super().__init__(aggr="sum")

@@ -25,6 +25,7 @@ METADATA_NAME = "gmds.json"
 CHECKPOINT_MARK = "gmds_checkpoint"
 SHIPPED_FOLDER = Path(__file__).parents[1] / "models"
 SHIPPED = ("default", "paper")
+LIBRARIES = ("gmds", "torch", "torch-geometric", "lammps")  # whose versions a model records
 LARGEST_MODEL = 1 << 30
 
 

@@ -14,8 +14,6 @@ from gmds.io.atomic import PathLike, replacing
 from gmds.simulator import model_file
 from gmds.simulator.graph import EDGE_FEATURES, HISTORY, Graph, predict
 
-LIBRARIES = ("gmds", "torch", "torch-geometric", "lammps")
-
 
 def write_model(
     path: PathLike, module: nn.Module, metadata: dict[str, Any], *, trained: nn.Module
@@ -28,7 +26,7 @@ def write_model(
         **metadata,
         "format_version": model_file.FORMAT_VERSION,
         "history": HISTORY,
-        "versions": {name: version(name) for name in LIBRARIES},
+        "versions": {name: version(name) for name in model_file.LIBRARIES},
         "weights": {name: model_file.describe_weight(value) for name, value in weights.items()},
     }
     extra = {model_file.METADATA_NAME: json.dumps(complete, indent=1, allow_nan=False)}

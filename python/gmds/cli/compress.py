@@ -1,0 +1,68 @@
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gmds.cli.network_options import AtomStyleOption, CoefficientsOption
+from gmds.cli.options import (
+    DeviceOption,
+    ItpoOption,
+    JsonFlag,
+    ModelOption,
+    itpo_interval,
+    print_result,
+    with_protocol_options,
+)
+from gmds.errors import InputError
+from gmds.protocol import Protocol
+
+
+@with_protocol_options
+def command(
+    file: Annotated[Path, typer.Argument(help="A LAMMPS data file.")],
+    settings: dict[str, Any],
+    engine: Annotated[str, typer.Option(help="gmds, lammps or md.")] = "gmds",
+    model: ModelOption = "default",
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write a dump.")] = None,
+    itpo: ItpoOption = "1",
+    device: DeviceOption = "cpu",
+    coefficients: CoefficientsOption = None,
+    atom_style: AtomStyleOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Compress a network, and measure Poisson's ratio and the stress."""
+    protocol = Protocol(**settings)
+    if engine == "static":
+        raise InputError("the static predictor makes no trajectory; use gmds, lammps or md")
+    from gmds.engines import make_engine
+    from gmds.io import write_dump
+    from gmds.io.atomic import refuse_overwriting
+    from gmds.network import Network
+    from gmds.observables import poisson_ratio, youngs_modulus
+
+    if output:
+        refuse_overwriting(output, file, model, coefficients or file)
+    network = Network.read(
+        file, coefficients=coefficients, atom_style=atom_style, protocol=protocol
+    )
+    run = make_engine(engine, model=model, device=device, itpo=itpo_interval(itpo))
+    start = time.perf_counter()
+    trajectory = run(network, protocol)
+    result = {
+        "poisson_ratio": poisson_ratio(trajectory).item(),
+        "youngs_modulus": youngs_modulus(trajectory).item(),
+        "strain": trajectory.strain.tolist(),
+        "stress": trajectory.stress.tolist(),
+        "seconds": time.perf_counter() - start,
+        "relaxation_residual": trajectory.residual,
+    }
+    if output:
+        write_dump(output, trajectory)
+    summary = (
+        "Poisson's ratio  {poisson_ratio:.5f}\n"
+        "Young's modulus  {youngs_modulus:.5g}\n"
+        "Final stress     {final_stress:.5g} at strain {final_strain:.4g}\n"
+        "Force left by the relaxation {relaxation_residual:.1g}; {seconds:.2g} s"
+    ).format(**result, final_stress=trajectory.stress[-1], final_strain=trajectory.strain[-1])
+    print_result(result, summary, as_json)

@@ -1,0 +1,70 @@
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gmds.cli.options import DeviceOption, JsonFlag, print_result, with_protocol_options
+from gmds.cli.progress import progress
+from gmds.errors import InputError
+
+
+@with_protocol_options
+def command(
+    folders: Annotated[list[Path], typer.Argument(help="Runs, or folders that hold runs.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The model file to write.")],
+    settings: dict[str, Any],
+    preset: Annotated[str, typer.Option(help="fast or paper.")] = "fast",
+    epochs: Annotated[int | None, typer.Option(help="Default: the preset's.")] = None,
+    batch: Annotated[int | None, typer.Option(help="Rollouts per update, on all ranks.")] = None,
+    seed: int = 0,
+    resume: Annotated[
+        bool | None,
+        typer.Option(
+            help="Insist on the checkpoint, or ignore it. By default one that matches is continued."
+        ),
+    ] = None,
+    options: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A setting of the preset."),
+    ] = None,
+    device: DeviceOption = "cpu",
+    as_json: JsonFlag = False,
+) -> None:
+    """Train a model on LAMMPS dumps, and export it."""
+    from gmds import parallel
+    from gmds.training.train import train
+
+    with progress("epoch") as advance:
+        result = train(
+            folders,
+            output,
+            preset=preset,
+            epochs=epochs,
+            batch=batch,
+            seed=seed,
+            resume=resume,
+            options=dict(map(_option, options or [])),
+            device=device,
+            progress=advance,
+            note=lambda text: print(text, file=sys.stderr),
+            **settings,
+        )
+    if parallel.is_root():
+        shortest, longest = result["step_range"]
+        summary = (
+            f"Wrote {output}, trained on {result['training']['runs']} runs. It takes coarse steps "
+            f"of {shortest:g} to {longest:g} friction times."
+        )
+        print_result(result, summary, as_json)
+
+
+def _option(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set takes KEY=VALUE, not {text!r}")
+    try:
+        return key, json.loads(value)
+    except ValueError:
+        return key, value

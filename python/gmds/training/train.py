@@ -1,0 +1,169 @@
+"""Training a model on folders of LAMMPS dumps, and exporting it."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, fields
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import torch
+
+from gmds import parallel
+from gmds.errors import InputError
+from gmds.io.atomic import PathLike, refuse_overwriting
+from gmds.observables import poisson_ratio
+from gmds.simulator.rollout import require_device
+from gmds.training.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from gmds.training.loop import Schedule, Trainer
+from gmds.training.ranks import summing_over_ranks
+from gmds.training.runs import find_runs, load_run
+from gmds.trajectory import Trajectory
+
+PRESETS = ("fast", "paper")
+
+
+def train(
+    folders: PathLike | Iterable[PathLike],
+    output: PathLike,
+    *,
+    preset: str = "fast",
+    epochs: int | None = None,
+    batch: int | None = None,
+    seed: int = 0,
+    resume: bool | None = None,
+    options: Mapping[str, Any] | None = None,
+    device: str = "cpu",
+    progress: Callable[[int, int, str], None] | None = None,
+    note: Callable[[str], None] | None = None,
+    **settings: Any,
+) -> dict[str, Any]:
+    """Train on every run under `folders`, and write the model file `output`.
+
+    A checkpoint is kept beside it after each epoch, and the same call continues from there.
+    `resume=True` also continues to a new number of epochs; `resume=False` starts afresh.
+    `options` change the preset's `Settings`, and `settings` say how the dumps were made, as
+    fields of `Protocol`. `note` is told what had to be assumed about them.
+    """
+    require_device(device)
+    module = _preset_module(preset)
+    chosen = {"epochs": epochs, "batch": batch, "seed": seed}
+    schedule = _schedule(module, {k: v for k, v in chosen.items() if v is not None}, options or {})
+    runs = _load(folders, output, settings, note)
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(schedule.seed)
+        recipe = module.Recipe(runs, schedule, device)
+    training = {"settings": asdict(schedule), **_describe(runs)}
+    path = checkpoint_path(output)
+    earlier = _resumable(path, preset, training, resume)
+
+    with summing_over_ranks() as sum_over_ranks:
+        trainer = Trainer(recipe, schedule, sum_over_ranks)
+
+        def snapshot() -> Checkpoint:
+            return trainer.checkpoint({"preset": preset, **recipe.metadata(), "training": training})
+
+        if earlier:
+            trainer.restore(earlier)
+        while len(trainer.losses) < schedule.epochs:
+            loss = trainer.run_epoch()
+            parallel.on_root(lambda: write_checkpoint(path, snapshot()))
+            if progress and parallel.is_root():
+                progress(len(trainer.losses), schedule.epochs, f"loss {loss:.4g}")
+    metadata = parallel.on_root(lambda: export(path, output))
+    return {"model": str(output), "checkpoint": str(path), "losses": trainer.losses, **metadata}
+
+
+def export(checkpoint: PathLike, output: PathLike) -> dict[str, Any]:
+    """Turn a checkpoint into a model file, and return its metadata."""
+    refuse_overwriting(output, checkpoint)
+    saved = read_checkpoint(checkpoint)
+    _preset_module(saved.metadata["preset"]).export(output, saved.weights, saved.metadata)
+    return saved.metadata
+
+
+def checkpoint_path(output: PathLike) -> Path:
+    return Path(output).with_suffix(".checkpoint.npz")
+
+
+def _preset_module(preset: str) -> ModuleType:
+    """Each has `Settings`, `Recipe` and `export`."""
+    if preset not in PRESETS:
+        raise InputError(f"unknown preset {preset!r}; use {' or '.join(PRESETS)}")
+    return import_module(f"gmds.training.{preset}")
+
+
+def _schedule(module: ModuleType, chosen: dict[str, Any], options: Mapping[str, Any]) -> Schedule:
+    defaults = {field.name: field.default for field in fields(module.Settings)}
+    for name, value in options.items():
+        if name not in defaults:
+            raise InputError(f"unknown training setting {name}; there are {', '.join(defaults)}")
+        kind = type(defaults[name])
+        if kind in (int, float) and not isinstance(value, int | kind):
+            wanted = "a whole number" if kind is int else "a number"
+            raise InputError(f"the training setting {name} must be {wanted}, not {value!r}")
+    return module.Settings(**{**chosen, **options})
+
+
+def _load(
+    folders: PathLike | Iterable[PathLike],
+    output: PathLike,
+    settings: dict[str, Any],
+    note: Callable[[str], None] | None,
+) -> list[Trajectory]:
+    found = find_runs([folders] if isinstance(folders, str | os.PathLike) else list(folders))
+    return [load_run(files, settings) for files in found]
+
+
+def _describe(runs: list[Trajectory]) -> dict[str, Any]:
+    def span(values: Iterable[Any]) -> list[Any]:
+        ordered = sorted(values)
+        return [ordered[0], ordered[-1]]
+
+    digest = hashlib.sha256()
+    for run in runs:
+        digest.update(json.dumps(run.protocol.to_dict()).encode())
+        for values in (run.displacement, run.network.stiffness):
+            digest.update(values.contiguous().numpy())
+    present = {
+        "bond": True,
+        "angle": any(len(run.network.angles) for run in runs),
+        "lj": any(run.protocol.lj for run in runs),
+    }
+    return {
+        "runs": len(runs),
+        "poisson_ratio": span(round(poisson_ratio(run).item(), 4) for run in runs),
+        "beads": span(run.network.n_beads for run in runs),
+        "strain": span(round(run.strain[-1].item(), 9) for run in runs),
+        "interactions": [name for name, used in present.items() if used],
+        "data_sha256": digest.hexdigest(),
+    }
+
+
+def _resumable(
+    path: Path, preset: str, training: dict[str, Any], resume: bool | None
+) -> Checkpoint | None:
+    if resume is False or not path.exists():
+        return None
+    saved = read_checkpoint(path)
+
+    def facts(preset: str, training: dict[str, Any]) -> dict[str, Any]:
+        listed = {"preset": preset, "data": training["data_sha256"], **training["settings"]}
+        return dict(json.loads(json.dumps(listed)))
+
+    before, now = (
+        facts(saved.metadata["preset"], saved.metadata["training"]),
+        facts(preset, training),
+    )
+    changed = [name for name in now if before.get(name) != now[name]]
+    if not changed or (resume and changed == ["epochs"] and len(saved.losses) <= now["epochs"]):
+        return saved
+    if resume:
+        raise InputError(
+            f"cannot resume from {path}: it was trained with other {', '.join(changed)}; give the "
+            "same, or start afresh with --no-resume"
+        )
+    return None
