@@ -28,7 +28,7 @@ def check_network(network: Network, source: str = "the network") -> None:
 
 def check_values(network: Network, source: str) -> None:
     """The cheap part: shapes, sizes, indices and signs."""
-    _check_shapes(network, source)
+    check_shapes(network, source)
     box, beads = network.box, torch.arange(network.n_beads)[:, None]
     if not (box.isfinite().all() and (box > 0).all() and network.origin.isfinite().all()):
         raise InputError(f"{source}: the box {box.tolist()} must be finite and positive")
@@ -60,7 +60,7 @@ def check_values(network: Network, source: str) -> None:
             )
 
 
-def _check_shapes(network: Network, source: str) -> None:
+def check_shapes(network: Network, source: str) -> None:
     n, b, a = network.n_beads, len(network.bonds), len(network.angles)
     sizes = (("beads", n, 2, MAX_BEADS), ("bonds", b, 1, MAX_BONDS), ("angles", a, 0, MAX_ANGLES))
     for name, count, least, most in sizes:

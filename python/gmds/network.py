@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass, field, replace
 from os import PathLike
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import torch
 from torch import Tensor
 
 from gmds.protocol import Protocol
+
+if TYPE_CHECKING:
+    from ase import Atoms
 
 ATOM_STYLES = ("bond", "angle", "molecular", "full")
 
@@ -124,3 +127,20 @@ class Network:
         from gmds.lammps.jamming import jam
 
         return jam(n_beads, seed=seed, area_fraction=area_fraction)
+
+    def to_ase(self) -> "Atoms":
+        """ASE `Atoms` with the same numbers, and the springs in `Atoms.info`."""
+        from gmds.io.ase_atoms import to_ase
+
+        return to_ase(self)
+
+    @staticmethod
+    def from_ase(atoms: "Atoms", **springs: Any) -> "Network":
+        """A network from flat, periodic ASE `Atoms`.
+
+        `springs` take the names of this class's fields, and override `Atoms.info`. Only `bonds`
+        is needed: by default the springs are at rest, with K = 1/l0.
+        """
+        from gmds.io.ase_atoms import from_ase
+
+        return from_ase(atoms, **springs)

@@ -6,7 +6,7 @@ import gzip
 import io
 import lzma
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any, TextIO
 
@@ -23,7 +23,7 @@ class TruncatedError(InputError):
     """A compressed file that ends early."""
 
 
-def numbered_lines(path: PathLike) -> Iterator[tuple[int, str]]:
+def numbered_lines(path: PathLike) -> Generator[tuple[int, str], None, None]:
     """Each line with its number. Only an unfinished last line lacks its newline."""
     try:
         with ExitStack() as stack:

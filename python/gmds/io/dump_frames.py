@@ -1,0 +1,204 @@
+"""Streaming the frames of a LAMMPS text dump."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+
+from gmds.errors import GmdsWarning, InputError
+from gmds.io.atomic import PathLike
+from gmds.io.table import Integers, Reals, Table
+from gmds.io.text import TruncatedError, error_at, excerpt, numbered_lines
+from gmds.units import UNITS
+
+GOOD_DUMP = "dump ID all custom N FILE id type xu yu"
+
+# A frame's items in LAMMPS's order. The first two are optional.
+_ITEMS = ("UNITS", "TIME", "TIMESTEP", "NUMBER OF ATOMS", "BOX BOUNDS", "ATOMS")
+_COORDINATES = ("u", "", "su", "s")  # suffixes of x and y
+_LARGEST = 1e100  # squares of anything larger overflow
+_FLATNESS = 1e-3  # the largest |z| in box edges; without `fix enforce2d`, z wanders a little
+
+
+@dataclass(frozen=True, kw_only=True)
+class Frame:
+    step: int
+    time: float | None
+    units: str | None
+    bounds: Reals  # (2, 2): the lower corner, then the upper one
+    coordinates: Reals  # (N, 2) as printed, in order of atom id
+    scaled: tuple[bool, ...]  # per axis: printed as a fraction of the box
+
+    @property
+    def box(self) -> Reals:
+        return self.bounds[1] - self.bounds[0]
+
+    @property
+    def fractions(self) -> Reals:
+        unscaled = (self.coordinates - self.bounds[0]) / self.box
+        return np.where(self.scaled, self.coordinates, unscaled)
+
+
+def first_step(path: PathLike) -> int | None:
+    """The step of the first frame, or None if this is no dump of atoms."""
+    step, previous = None, ""
+    with closing(numbered_lines(path)) as lines:
+        for _, (_, line) in zip(range(20), lines, strict=False):
+            text = " ".join(line.split())
+            if previous == "ITEM: TIMESTEP" and text.isascii() and text.isdigit():
+                step = int(text[:20])
+            elif text == "ITEM: NUMBER OF ATOMS":
+                return step
+            previous = text or previous
+    return None
+
+
+def read_frames(path: PathLike, ids: Integers) -> Iterator[Frame]:
+    """Each whole frame, checked against the atom `ids`. Cut-off ones are dropped with a warning."""
+    items: dict[str, Table] = {}
+    cuts = 0
+    for item in _items(path, len(ids)):
+        restarted = item is not None and any(
+            _ITEMS.index(name) >= _ITEMS.index(item.name) for name in items
+        )
+        if item is None or restarted:
+            items, cuts = {}, cuts + 1
+        if item is None:
+            continue
+        items[item.name] = item
+        if item.name == "NUMBER OF ATOMS" and item.rows:
+            _require_count(item, len(ids))
+        elif item.name == "ATOMS" and len(item.rows) == len(ids):
+            yield _frame(items, ids)
+            items = {}
+    if cuts or items:
+        message = f"{path}: dropped a frame that is cut off, as when a run is killed"
+        warnings.warn(message, GmdsWarning, stacklevel=2)
+
+
+def _items(path: PathLike, count: int) -> Iterator[Table | None]:
+    """Each `ITEM:` with its whole rows, and None where a line stops short."""
+    item = None
+    room, unfinished = max(count, 3), False
+    try:
+        for number, line in numbered_lines(path):
+            if line[-1] != "\n":
+                unfinished = not line.isspace()
+            elif "ITEM:" in line:
+                if item is not None:
+                    yield item
+                # After a kill, a run that appends starts in the middle of a line.
+                remnant, _, heading = line.rpartition("ITEM:")
+                if remnant.strip():
+                    yield None
+                item = _start_item(path, number, heading)
+            elif line.isspace() or line[0] == "#":
+                continue
+            elif item is None:
+                raise error_at(path, number, f"a dump starts with `ITEM:`, not {excerpt(line)}")
+            elif len(item.rows) < room:
+                item.rows.append(line)
+                item.lines.append(number)
+            else:
+                raise error_at(path, number, f"{item.name} has more rows than there are atoms")
+    except TruncatedError:
+        unfinished = True
+    if item is not None:
+        yield item
+    if unfinished:
+        yield None
+
+
+def _start_item(path: PathLike, number: int, heading: str) -> Table:
+    heading = " ".join(heading.split())
+    for name in _ITEMS:
+        if heading == name or heading.startswith(name + " "):
+            return Table(path, name, comment=heading.removeprefix(name))
+    raise error_at(path, number, f"{excerpt(heading)} is no item of a `dump atom` or `dump custom`")
+
+
+def _require_count(item: Table, count: int) -> None:
+    if item.rows[0].strip() != str(count):
+        raise item.error(
+            0,
+            f"the dump has {excerpt(item.rows[0])} atoms, but the data file has {count}. Use the "
+            f"data file of this run, and dump all atoms into one file: `{GOOD_DUMP}`",
+        )
+
+
+def _frame(items: dict[str, Table], ids: Integers) -> Frame:
+    atoms = items["ATOMS"]
+    for name, rows in (("UNITS", 1), ("TIME", 1), ("TIMESTEP", 1), ("BOX BOUNDS", 3)):
+        found = len(items[name].rows) if name in items else 0
+        if found != rows and (name in items or name not in _ITEMS[:2]):
+            raise atoms.error(0, f"this frame's `ITEM: {name}` has {found} lines, not {rows}")
+    units = items["UNITS"].rows[0].strip() if "UNITS" in items else None
+    if units is not None and units not in UNITS:
+        raise items["UNITS"].error(0, f"{excerpt(units)} is no LAMMPS unit style")
+    step = items["TIMESTEP"]
+    bounds = _bounds(items["BOX BOUNDS"])
+    coordinates, scaled = _coordinates(atoms, ids, float((bounds[1] - bounds[0]).min()))
+    return Frame(
+        step=int(step.integers(step.numbers(("step",))["step"], "the step", 0, 2**53)[0]),
+        time=float(items["TIME"].numbers(("time",))["time"][0]) if "TIME" in items else None,
+        units=units,
+        bounds=bounds,
+        coordinates=coordinates,
+        scaled=scaled,
+    )
+
+
+def _bounds(item: Table) -> Reals:
+    words = item.comment.split()
+    if "abc" in words:
+        columns = item.numbers(("x", "y", "z", "origin"))
+        low = columns["origin"]
+        high = low + np.array([columns["x"][0], columns["y"][1], columns["z"][2]])
+        tilt = np.array([columns["y"][0], columns["x"][1], 0.0])
+    else:
+        columns = item.numbers(("low", "high", "tilt") if "xy" in words else ("low", "high"))
+        low, high, tilt = columns["low"], columns["high"], columns.get("tilt", np.zeros(3))
+    sizes = np.abs(high[:2] / 2) + np.abs(low[:2] / 2)
+    item.refuse(sizes > _LARGEST, "the box is absurdly large")
+    edges = high[:2] - low[:2]
+    item.refuse(edges < 1 / _LARGEST, "the box edge is {:g}; it must be positive", edges)
+    tilted = np.abs(tilt) > 1e-12 * edges.max()
+    item.refuse(tilted, "the box has a tilt of {:g}; gmds needs a rectangle", tilt)
+    boundaries = [word for word in words if len(word) == 2 and set(word) <= set("pfsm")]
+    if set(boundaries[:2]) - {"pp"}:
+        raise item.error(0, "the box is not periodic in x and y; use `boundary p p p`")
+    return np.array([low[:2], high[:2]])
+
+
+def _coordinates(atoms: Table, ids: Integers, edge: float) -> tuple[Reals, tuple[bool, ...]]:
+    names = atoms.comment.split()
+    x, y = (next((axis + s for s in _COORDINATES if axis + s in names), "") for axis in "xy")
+    if not (x and y and "id" in names):
+        raise atoms.error(
+            0, f"the columns {excerpt(atoms.comment)} lack the id, x or y; use `{GOOD_DUMP}`"
+        )
+    columns = atoms.numbers([name if name in ("id", x, y, "z", "zu") else None for name in names])
+    for name in (x, y):
+        atoms.refuse(np.abs(columns[name]) > _LARGEST, f"{name} is absurdly large")
+    if (z := columns.get("z", columns.get("zu"))) is not None:
+        lifted = np.abs(z) > _FLATNESS * edge
+        atoms.refuse(lifted, "z is {:g}; gmds needs `dimension 2` and `fix ID all enforce2d`", z)
+    coordinates = np.stack([columns[x], columns[y]], axis=1)
+    if not np.array_equal(columns["id"], ids):
+        found = atoms.integers(columns["id"], "the atom id")
+        order = atoms.order(found, "atom id")
+        if not np.array_equal(found[order], ids):
+            raise _stranger(atoms, found, ids)
+        coordinates = coordinates[order]
+    return coordinates, ("s" in x, "s" in y)
+
+
+def _stranger(atoms: Table, found: Integers, ids: Integers) -> InputError:
+    row = int(np.isin(found, ids).argmin())
+    return atoms.error(
+        row,
+        f"atom {found[row]} is not in the data file. Use the data file of this run; if the run "
+        "renumbers atoms, make one with `write_data` after `reset_atoms id`",
+    )

@@ -1,0 +1,128 @@
+"""Whether a dump obeys the physics that its protocol states.
+
+Each bead should follow m λ² (ü + u̇/τ) = −∂U/∂u. Central differences give u̇ and ü on the later
+frames, where the start has died down. Thermal noise, rounding and coarse frames all blur the
+test, so it speaks only when the misfit stands well clear of them.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from gmds.physics.force_field import ForceField, Point
+from gmds.trajectory import Trajectory
+from gmds.units import UNITS
+
+FRAMES = 16  # tested at most
+FRICTION_FACTOR = 1.3  # a friction time within this factor passes
+FORCE_MISFIT = 0.02  # of the forces that the strain alone would cause
+PRESSURE_MISFIT = 0.2  # of the driven stress
+SMOOTH = 0.3  # the largest second difference, in first differences, that resolves the motion
+
+
+class _Balance(NamedTuple):
+    """The terms of the equation of motion, one row of 2N values for each tested frame."""
+
+    force: Tensor
+    inertia: Tensor
+    momentum: Tensor  # the friction is this over τ
+    affine: Tensor  # the forces if no bead left its affine path
+    stress: Tensor  # (frames, 2)
+
+
+def misfits(run: Trajectory) -> dict[str, str]:
+    """A message for each setting that does not fit the evenly spaced frames of `run`."""
+    if len(run.time) < 5:
+        return {}
+    balance = _balance(run)
+    if problem := _force_field(balance):
+        return {"force field": problem}
+    found = {"friction": _friction(balance, run), "pressure": _pressure(balance, run)}
+    return {name: problem for name, problem in found.items() if problem}
+
+
+def _balance(run: Trajectory) -> _Balance:
+    last = len(run.time) - 2
+    frames = torch.linspace(min(last // 2 + 1, last - 2), last, FRAMES).round().long().unique()
+    field = ForceField(run.network, run.protocol)
+    points = [Point(run.displacement[frame], run.stretch[frame]) for frame in frames]
+    force = -torch.stack([field.gradient(point).displacement for point in points])
+    stress = torch.stack([field.stress(point) for point in points])
+    at_rest = field.gradient(field.rest).displacement
+    affine = [field.gradient(field.rest._replace(stretch=p.stretch)).displacement for p in points]
+
+    before, now, after = (run.displacement[frames + shift] for shift in (-1, 0, 1))
+    mass, interval = field.masses[:, None] * run.stretch[frames, None] ** 2, run.time[1]
+    inertia = mass * (after - 2 * now + before) / interval**2
+    momentum = mass * (after - before) / (2 * interval)
+    terms = (force, inertia, momentum, torch.stack(affine) - at_rest)
+    # Whatever holds the centre of mass is left out.
+    force, inertia, momentum, strained = (
+        (term - mass * term.sum(1, keepdim=True) / mass.sum(1, keepdim=True)).flatten(1)
+        for term in terms
+    )
+    return _Balance(force, inertia, momentum, strained, stress)
+
+
+def _size(rows: Tensor) -> Tensor:
+    return rows.square().sum(dim=-1).mean().sqrt()
+
+
+def _along(rows: Tensor, directions: Tensor) -> Tensor:
+    """The least-squares factor for each row."""
+    return (rows * directions).sum(dim=1) / directions.square().sum(dim=1).clamp(min=1e-300)
+
+
+def _force_field(balance: _Balance) -> str | None:
+    """Forces that last from frame to frame, and that no friction explains."""
+    friction = _along(balance.force, balance.momentum)[:, None].clamp(min=0) * balance.momentum
+    left = balance.force - friction
+    lasting = left.mean(dim=0)
+    blur = 2 * _size(left - lasting) + _size(friction) + _size(balance.inertia.mean(dim=0))
+    strained = _size(balance.affine) + 1e-6 * _size(balance.stress)
+    if _size(lasting) <= FORCE_MISFIT * strained + blur:
+        return None
+    return (
+        f"the force field does not fit the dump: it leaves forces of "
+        f"{_size(lasting) / (len(lasting) / 2) ** 0.5:.2g} on the beads. Check --lj, and that the "
+        "data file has this run's bond and angle coefficients"
+    )
+
+
+def _friction(balance: _Balance, run: Trajectory) -> str | None:
+    force, inertia, momentum = balance[:3]
+    smooth = inertia.norm(dim=1) * run.time[1] < SMOOTH * momentum.norm(dim=1)
+    if smooth.sum() < max(3, len(smooth) / 2):
+        return None
+    force, inertia, momentum = force[smooth], inertia[smooth], momentum[smooth]
+    damp = run.protocol.damp
+    # The fitted friction over the stated one, and how far the noise in the forces could move it.
+    ratios = _along(force - inertia, momentum) * damp
+    unexplained = force - _along(force, momentum)[:, None] * momentum
+    noise = damp * _size(unexplained) / _size(momentum) / force.shape[1] ** 0.5
+    margin = 3 * noise
+    fitting = (ratios > 1 / FRICTION_FACTOR - margin) & (ratios < FRICTION_FACTOR + margin)
+    if fitting.sum() > len(ratios) / 4:
+        return None
+    low, middle, high = ratios.quantile(ratios.new_tensor([0.25, 0.5, 0.75])).tolist()
+    better = f", which suggests {damp / middle:.2g}" if 0 < high < 1.5 * low else ""
+    return (
+        f"the friction time {damp:g} does not fit the dump{better}. Check --damp, and also "
+        f"--timestep (now {run.protocol.timestep:g}), --units and the masses"
+    )
+
+
+def _pressure(balance: _Balance, run: Trajectory) -> str | None:
+    protocol = run.protocol
+    to_pressure = UNITS[protocol.units].energy_to_pressure
+    driven, free = to_pressure * balance.stress.roll(protocol.driven, dims=1).T
+    # A barostat swings about its target.
+    allowed = PRESSURE_MISFIT * driven.abs().mean() + 2 * free.std()
+    if (free.mean() - protocol.pressure).abs() <= allowed + 0.01 * abs(protocol.pressure):
+        return None
+    axis = "yx"[protocol.driven]
+    return (
+        f"the pressure along {axis} is about {free.mean():.3g}, not {protocol.pressure:g}. "
+        f"Check --pressure, and that the run has a barostat: `fix ID all nph {axis} P P DAMP`"
+    )

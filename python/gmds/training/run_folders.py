@@ -1,0 +1,136 @@
+"""Finding runs: folders with a data file and a dump, which are told apart by their content."""
+
+import json
+import os
+import re
+import warnings
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from gmds.errors import GmdsWarning, InputError
+from gmds.io.atomic import PathLike, write_json
+from gmds.io.dump_frames import first_step
+from gmds.io.text import numbered_lines
+from gmds.protocol import Protocol
+
+PROTOCOL_FILE = "protocol.json"
+PROTOCOL_VERSION = 1
+
+_HEADER = [
+    re.compile(rf"^\s*[-+.\d][-+.\deE\s]*\s{key}\b") for key in ("atoms", r"(xlo\s+xhi|avec)")
+]
+
+
+@dataclass(frozen=True)
+class RunFiles:
+    folder: Path
+    data: Path
+    dumps: tuple[Path, ...]  # one file, or the parts of one dump
+    coefficients: Path | None = None
+    atom_style: str | None = None
+
+
+def find_runs(
+    paths: PathLike | Iterable[PathLike],
+    *,
+    coefficients: PathLike | None = None,
+    atom_style: str | None = None,
+) -> list[RunFiles]:
+    """The runs in and below `paths`, each once and in a fixed order. Hidden names are skipped."""
+    roots = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
+    script = None if coefficients is None else Path(coefficients)
+    runs: dict[Path, RunFiles] = {}
+    for root in roots:
+        if not root.is_dir():
+            problem = "is a file" if root.exists() else "does not exist"
+            raise InputError(f"{root} {problem}; give a folder with a data file and a dump")
+        found, orphans = _search(root, [], set())
+        for folder, data, dumps in found:
+            runs.setdefault(folder.resolve(), RunFiles(folder, data, dumps, script, atom_style))
+        if not found:
+            lacking = f"{orphans[0]} has a dump but no data file" if orphans else "it has no dump"
+            raise InputError(
+                f"no run in {root}: {lacking}. A run is a folder with one LAMMPS data file and "
+                "one text dump"
+            )
+        for folder in orphans:
+            warnings.warn(f"skipped {folder}: it has no data file", GmdsWarning, stacklevel=2)
+    return list(runs.values())
+
+
+def write_protocol(folder: PathLike, protocol: Protocol, **facts: Any) -> None:
+    """Record how a run was made. `facts` are for the reader, and loading ignores them."""
+    record = {"format_version": PROTOCOL_VERSION, "protocol": protocol.to_dict(), "facts": facts}
+    write_json(Path(folder) / PROTOCOL_FILE, record)
+
+
+def read_protocol(folder: PathLike) -> tuple[Protocol, dict[str, Any]] | None:
+    """What `write_protocol` recorded in `folder`, if anything."""
+    path = Path(folder) / PROTOCOL_FILE
+    if not path.is_file():
+        return None
+    text = "".join(line for _, line in islice(numbered_lines(path), 10_000))
+    try:
+        record = json.loads(text)
+        if not isinstance(record, dict) or "format_version" not in record:
+            return None  # a user's own notes
+        if (version := record["format_version"]) > PROTOCOL_VERSION:
+            raise InputError(
+                f"it has format version {version}, and this gmds reads up to {PROTOCOL_VERSION}; "
+                "upgrade gmds"
+            )
+        return Protocol.from_dict(record["protocol"]), dict(record.get("facts", {}))
+    except (
+        ValueError,
+        TypeError,
+        KeyError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ) as error:
+        reason = error if isinstance(error, InputError) else f"it is damaged ({error}); delete it"
+        raise InputError(f"cannot use {path}: {reason}") from error
+
+
+_Found = tuple[Path, Path, tuple[Path, ...]]
+
+
+def _search(folder: Path, above: list[Path], seen: set[Path]) -> tuple[list[_Found], list[Path]]:
+    """Runs, and folders with a dump alone. `above` is a parent's data file that lacks a dump."""
+    if folder.resolve() in seen:  # links may form a loop
+        return [], []
+    seen.add(folder.resolve())
+    entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    kinds = {path: _kind(path) for path in entries if path.is_file()}
+    own = [path for path, kind in kinds.items() if kind == "data"]
+    dumps = tuple(path for path, kind in kinds.items() if kind == "dump")
+    data = own or above
+    if dumps and len(data) > 1:
+        names = ", ".join(path.name for path in data[:3])
+        raise InputError(
+            f"{data[0].parent} has {len(data)} data files ({names}); keep only the one that the "
+            "run started from, and give each run its own folder"
+        )
+    found = [(folder, data[0], dumps)] if dumps and data else []
+    orphans = [folder] if dumps and not data else []
+    for path in filter(Path.is_dir, entries):
+        more, others = _search(path, [] if dumps else own, seen)
+        found, orphans = found + more, orphans + others
+    return found, orphans
+
+
+def _kind(path: Path) -> str | None:
+    try:
+        if first_step(path) is not None:
+            return "dump"
+        with closing(numbered_lines(path)) as lines:
+            header = [line[:200] for _, line in islice(lines, 1, 200)]
+    except InputError as error:
+        if isinstance(error.__cause__, PermissionError):
+            raise
+        return None  # binary, like a restart file
+    return "data" if all(any(map(key.match, header)) for key in _HEADER) else None

@@ -1,0 +1,136 @@
+"""Loading runs for training and evaluation, with a record of what had to be assumed."""
+
+import math
+import warnings
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+from gmds.errors import GmdsWarning, InputError
+from gmds.io.data_reader import read_data, units_in_title
+from gmds.io.recording import Recording, read_recording
+from gmds.io.text import numbered_lines
+from gmds.protocol import Protocol
+from gmds.training import dumped
+from gmds.training.consistency import misfits
+from gmds.training.from_rest import from_rest
+from gmds.training.run_folders import (
+    PROTOCOL_FILE,
+    RunFiles,
+    find_runs,
+    read_protocol,
+    write_protocol,
+)
+from gmds.trajectory import Trajectory
+
+__all__ = [
+    "Run",
+    "RunFiles",
+    "describe",
+    "find_runs",
+    "load_run",
+    "load_runs",
+    "read_protocol",
+    "write_protocol",
+]
+
+# What no dump has to state, in the order of a note.
+_ASSUMABLE = ("units", "timestep", "damp", "pressure", "lj")
+_MEASURED = ("stride", "rate", "strain", "axis")
+
+
+@dataclass(frozen=True)
+class Run:
+    """A trajectory that starts at rest and has evenly spaced frames."""
+
+    files: RunFiles
+    trajectory: Trajectory
+    notes: tuple[str, ...]  # what was measured and assumed; alike runs have equal notes
+    doubts: dict[str, str]  # warnings by subject
+
+
+def load_run(files: RunFiles, settings: dict[str, Any] | None = None) -> Trajectory:
+    """One run. `settings` are protocol fields, for what its files leave open."""
+    return load_runs([files], settings)[0].trajectory
+
+
+def load_runs(files: Iterable[RunFiles], settings: dict[str, Any] | None = None) -> list[Run]:
+    """Many runs, with one warning for each kind of doubt."""
+    runs = [_read_run(each, settings or {}) for each in files]
+    for subject, count in Counter(subject for run in runs for subject in run.doubts).items():
+        first = next(run.doubts[subject] for run in runs if subject in run.doubts)
+        others = f" (likewise in {count - 1} more of the runs)" if count > 1 else ""
+        warnings.warn(first + others, GmdsWarning, stacklevel=2)
+    return runs
+
+
+def describe(runs: list[Run]) -> list[str]:
+    """Lines for the user: each note once, with the number of runs that it concerns."""
+    counts = Counter(note for run in runs for note in run.notes)
+    return [f"{count} of {len(runs)} runs: {note}" for note, count in counts.items()]
+
+
+def _read_run(files: RunFiles, settings: dict[str, Any]) -> Run:
+    """The dump's headers come first, then the protocol file, then `settings`, then defaults."""
+    record = read_protocol(files.folder) or read_protocol(files.data.parent)
+    stated = vars(record[0]) if record else settings
+    with closing(numbered_lines(files.data)) as lines:
+        titled = units_in_title(next(lines, (1, ""))[1])
+    stated = {"units": titled, **stated} if titled else stated
+    protocol = Protocol.from_dict({k: v for k, v in stated.items() if k not in _MEASURED})
+    network = read_data(
+        files.data, coefficients=files.coefficients, atom_style=files.atom_style, protocol=protocol
+    )
+    recording = read_recording(files.dumps, network, stated.get("axis", Protocol.axis))
+    if dumped.rounding(recording) > dumped.RUINOUS_ROUNDING:
+        raise InputError(dumped.too_few_digits(recording))
+
+    notes = ["frames before the compression are left out"] if recording.skipped else []
+    recording, mended = from_rest(recording, protocol)
+    known = {*stated, *(name for name in ("units", "timestep") if getattr(recording, name))}
+    if "rate" in stated and "timestep" not in known:
+        steps = int(recording.steps[-1] - recording.steps[0])
+        timestep = abs(recording.strain) / steps / Protocol(rate=stated["rate"]).rate
+        protocol = protocol.replace(timestep=float(f"{timestep:.9g}"))
+        known.add("timestep")
+    trajectory = dumped.complete(recording, protocol)
+    notes = [*_summary(trajectory, known), *notes, *filter(None, [mended])]
+    return Run(files, trajectory, tuple(notes), _doubts(recording, trajectory, settings))
+
+
+def _summary(trajectory: Trajectory, known: set[str]) -> list[str]:
+    protocol, frames = trajectory.protocol, len(trajectory.time)
+    notes = [
+        f"{frames} frames, {protocol.stride} steps of {protocol.timestep:g} apart; strain "
+        f"{protocol.strain / (frames - 1):.3g} per frame along {protocol.axis}, at rate "
+        f"{protocol.rate:.3g}"
+    ]
+    assumed = [
+        "no --lj" if name == "lj" else f"--{name} {getattr(protocol, name)}"
+        for name in _ASSUMABLE
+        if name not in known
+    ]
+    return [*notes, f"assumed {', '.join(assumed)}"] if assumed else notes
+
+
+def _doubts(
+    recording: Recording, trajectory: Trajectory, settings: dict[str, Any]
+) -> dict[str, str]:
+    doubts = {subject: f"{recording.name}: {text}" for subject, text in misfits(trajectory).items()}
+    if dumped.rounding(recording) > dumped.NOTICEABLE_ROUNDING:
+        doubts["digits"] = dumped.too_few_digits(recording)
+    for name in (*_ASSUMABLE, "rate", "axis"):
+        if name not in settings:
+            continue
+        given = Protocol(lj=settings[name]).lj if name == "lj" else settings[name]
+        used = getattr(trajectory.protocol, name)
+        if given != used and not (
+            isinstance(used, float) and math.isclose(given, used, rel_tol=0.02)
+        ):
+            doubts[name + " given"] = (
+                f"{recording.name}: --{name} {given} is not used, as the dump or its "
+                f"{PROTOCOL_FILE} gives {used}"
+            )
+    return doubts
