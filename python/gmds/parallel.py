@@ -3,12 +3,14 @@
 Every rank calls `spread` and `on_root` in the same order, and every rank gets their results.
 """
 
+import errno
 import os
 import threading
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Generic, TypeVar
@@ -19,6 +21,7 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 LAUNCHER_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 POLL_SECONDS = 0.005  # MPI's own waits spin, which takes a core from a rank that has work
 
 
@@ -50,6 +53,19 @@ def is_root() -> bool:
     return rank() == 0
 
 
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Ranks then do not fight over cores, and sums do not depend on how many there are."""
+    import torch
+
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
 def on_root(work: Callable[[], Value]) -> Value:
     """Call `work` on rank 0 alone. Every rank returns its value, or raises its error."""
     if size() == 1:
@@ -66,6 +82,7 @@ def spread(
     """Call `work` on each item, on whichever rank is free, and return outcomes in item order.
 
     Items must be the same on all ranks, and values must pickle. Rank 0 calls `progress`.
+    A full disk would fail all further items too, so they get its error without being started.
     """
     todo = list(items)
     ledger = _Ledger(len(todo), progress)
@@ -113,6 +130,9 @@ class _Ledger:
             self.outcomes[index] = outcome
             self._done += 1
             self._failed += outcome.error is not None
+            if isinstance(outcome.error, OSError) and outcome.error.errno in NO_ROOM:
+                for waiting in self._waiting:
+                    self.outcomes[waiting] = outcome
             if self._progress:
                 remark = f"{self._failed} failed" if self._failed else ""
                 self._progress(self._done, len(self.outcomes), remark)

@@ -34,5 +34,5 @@ def require_stable_timestep(network: Network, protocol: Protocol, timestep: floa
     raise LammpsError(
         f"timestep {protocol.timestep:g} is unstable for "
         f"{'the barostat' if piston > bond else 'the stiffest bond'}; lower it well below "
-        f"{2 / max(piston, bond):.2g}{remedy if piston > bond else ''}"
+        f"{2 / max(piston, bond):.3g}{remedy if piston > bond else ''}"
     )
