@@ -53,6 +53,10 @@ def is_root() -> bool:
     return rank() == 0
 
 
+def is_disk_full(error: Exception | None) -> bool:
+    return isinstance(error, OSError) and error.errno in NO_ROOM
+
+
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Ranks then do not fight over cores, and sums do not depend on how many there are."""
@@ -130,7 +134,7 @@ class _Ledger:
             self.outcomes[index] = outcome
             self._done += 1
             self._failed += outcome.error is not None
-            if isinstance(outcome.error, OSError) and outcome.error.errno in NO_ROOM:
+            if is_disk_full(outcome.error):
                 for waiting in self._waiting:
                     self.outcomes[waiting] = outcome
             if self._progress:

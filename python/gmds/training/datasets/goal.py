@@ -1,0 +1,23 @@
+"""Where a dataset's network is steered to, and the limits that it keeps on the way."""
+
+from dataclasses import dataclass
+
+from gmds.design.region import Region
+from gmds.design.variables import Variables
+from gmds.network import Network
+from gmds.protocol import Protocol
+
+MIN_LENGTH = 0.3
+MIN_ANGLE = 15.0
+STIFFNESS_RANGE = (0.01, 2.0)
+
+
+@dataclass(frozen=True)
+class Goal:
+    ratio: float
+    tolerance: float
+    protocol: Protocol
+
+
+def allowed(network: Network, vary: str) -> Region:
+    return Region(Variables(network, vary, STIFFNESS_RANGE), MIN_LENGTH, MIN_ANGLE, None)

@@ -1,0 +1,135 @@
+"""Making a dataset: jam, steer, compress in LAMMPS, and keep the run if its ratio is in range."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from gmds import parallel
+from gmds.design.limits import AngleLimit
+from gmds.errors import ConvergenceError, InputError
+from gmds.io.atomic import PathLike
+from gmds.lammps.jamming import jam
+from gmds.lammps.reference import compress_reference
+from gmds.lammps.script import schedule
+from gmds.lammps.stability import require_stable_timestep
+from gmds.network import Network
+from gmds.observables import poisson_ratio, youngs_modulus
+from gmds.protocol import Protocol
+from gmds.simulator.rollout import Simulator
+from gmds.training.datasets.folder import building, opened, run_folder
+from gmds.training.datasets.goal import Goal, allowed
+from gmds.training.datasets.kinds import steer
+from gmds.training.datasets.plan import Plan
+from gmds.training.run_folders import read_protocol, write_protocol
+from gmds.units import UNITS
+
+STRIDE = 200
+ATTEMPTS = 12
+AREA_FRACTIONS = (0.92, 1.15)
+LARGEST_BIAS = 0.05  # a larger disagreement with LAMMPS is that one network's, not the protocol's
+
+
+def make_dataset(
+    output: PathLike,
+    count: int,
+    *,
+    kind: str | Sequence[str] = "displacement",
+    poisson_range: tuple[float, float] = (0.1, 0.4),
+    beads: tuple[int, int] = (100, 190),
+    angle_stiffness: float | None = None,
+    seed: int = 0,
+    protocol: Protocol | None = None,
+    progress: Callable[[int, int, str], None] | None = None,
+) -> dict[str, Any]:
+    """Fill the folder `output` with `count` runs, keeping those that it already holds.
+
+    Under `mpiexec`, all ranks share the work. The result lists "runs" and those that "failed".
+    """
+    if count < 1:
+        raise InputError(f"the count must be at least 1, not {count}")
+    protocol = protocol or Protocol()
+    plan = Plan(
+        kinds=(kind,) if isinstance(kind, str) else tuple(kind),
+        poisson_range=poisson_range,
+        beads=beads,
+        angle_stiffness=angle_stiffness,
+        seed=seed,
+        protocol=protocol.replace(stride=protocol.stride or STRIDE),
+    )
+    # A timestep that fails on a plain network would fail on every run.
+    sample = parallel.on_root(lambda: _jammed(plan, np.random.default_rng(seed)))
+    require_stable_timestep(sample, plan.protocol, schedule(plan.protocol).timestep)
+    folders = [run_folder(Path(output), index) for index in range(count)]
+    with opened(Path(output), plan), parallel.one_thread():
+        missing = parallel.on_root(lambda: [i for i in range(count) if not folders[i].exists()])
+        outcomes = parallel.spread(
+            lambda index: _make_run(plan, index, folders[index]), missing, progress=progress
+        )
+    errors = {folders[i]: o.error for i, o in zip(missing, outcomes, strict=True) if o.error}
+    for error in filter(parallel.is_disk_full, errors.values()):
+        raise error
+    return {
+        "folder": str(output),
+        "runs": parallel.on_root(lambda: [_facts(f) for f in folders if f not in errors]),
+        "failed": [{"run": str(folder), "error": str(error)} for folder, error in errors.items()],
+    }
+
+
+def _facts(folder: Path) -> dict[str, Any]:
+    record = read_protocol(folder)
+    if record is None or "poisson_ratio" not in record[1]:
+        raise InputError(f"{folder} has lost its protocol file; delete the folder to make it again")
+    return {"run": str(folder), **record[1]}
+
+
+def _make_run(plan: Plan, index: int, folder: Path) -> None:
+    protocol, kind, target = plan.protocol_of(index), plan.kind(index), plan.target(index)
+    coarse = protocol.replace(stride=None)
+    bias = 0.0
+    with building(folder) as scratch:
+        for attempt in range(ATTEMPTS):
+            random = np.random.default_rng([plan.seed, index, attempt])
+            goal = Goal(target - bias, plan.tolerance, coarse)
+            try:
+                network = steer(kind, _jammed(plan, random), goal, random)
+            except ConvergenceError:
+                continue
+            if network is None:
+                continue
+            run = compress_reference(network, protocol, dump=scratch / "dump.lammpstrj")
+            ratio = poisson_ratio(run).item()
+            if plan.poisson_range[0] <= ratio <= plan.poisson_range[1]:
+                network.write(scratch / "network.data")
+                facts = {"poisson_ratio": ratio, "youngs_modulus": youngs_modulus(run).item()}
+                write_protocol(scratch, protocol, kind=kind, beads=network.n_beads, **facts)
+                return
+            error = ratio - poisson_ratio(Simulator("none")(network, coarse)).item()
+            bias = error if abs(error) < LARGEST_BIAS else bias
+    raise ConvergenceError(
+        f"none of {ATTEMPTS} networks reached ν = {target:.3f} by {kind}; narrow the Poisson "
+        "range, allow more beads, or choose another kind"
+    )
+
+
+def _jammed(plan: Plan, random: np.random.Generator) -> Network:
+    fewest, most = plan.beads
+    count, area_fraction = random.integers(fewest, most + 1), random.uniform(*AREA_FRACTIONS)
+    network = jam(int(count), seed=int(random.integers(2**31)), area_fraction=area_fraction)
+    # The same inertia in every unit style, so that the protocol's times keep their meaning.
+    inertia = UNITS["metal"].mass_to_energy / UNITS[plan.protocol.units].mass_to_energy
+    network = network.replace(masses=inertia * network.masses)
+    return _with_angles(network, plan.angle_stiffness) if plan.angle_stiffness else network
+
+
+def _with_angles(network: Network, stiffness: float) -> Network:
+    """A harmonic angle at rest between each two neighbouring bonds."""
+    corners = AngleLimit(allowed(network, "positions").variables, 0.0)
+    opening = torch.from_numpy(corners.drawn).rad2deg()
+    return network.replace(
+        angles=torch.from_numpy(corners.beads[:, [1, 0, 2]]),
+        angle_stiffness=torch.full_like(opening, stiffness),
+        rest_angle=opening.minimum(360 - opening),
+    )

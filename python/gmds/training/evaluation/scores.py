@@ -1,0 +1,124 @@
+"""Scoring an engine on one LAMMPS run, and summing up many runs."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gmds.errors import InputError
+from gmds.observables import displacement_error, poisson_ratio
+from gmds.physics.force_field import ForceField, Point
+from gmds.trajectory import Engine, Trajectory
+
+SHIPPED_RANGE = (0.1, 0.4)  # Poisson's ratios that the shipped models were trained on
+
+
+@dataclass(frozen=True, kw_only=True)
+class Score:
+    """One run. The errors are None for an engine that predicts Poisson's ratio alone."""
+
+    final_ratio: float  # at the dump's last frame; it decides between inside and outside
+    lammps_ratio: float
+    predicted_ratio: float
+    displacement_error: float | None
+    force_drift: float | None
+    steps: int
+    seconds: float  # CPU time, with relaxation and bootstrap
+
+
+def score_run(
+    engine: Engine, run: Trajectory, *, stride: int | None = None, step: int | None = None
+) -> Score:
+    """Predict `step` coarse steps of `stride` MD steps from the run's first frame alone."""
+    truth = sampled(run, stride, step)
+    start = time.process_time()
+    with torch.no_grad():
+        predicted = engine(truth.network, truth.protocol)
+    seconds = time.process_time() - start
+    simulates = not getattr(engine, "ratio_only", False)
+    return Score(
+        final_ratio=poisson_ratio(run).item(),
+        lammps_ratio=poisson_ratio(truth).item(),
+        predicted_ratio=poisson_ratio(predicted).item(),
+        displacement_error=displacement_error(predicted, truth).item() if simulates else None,
+        force_drift=force_drift(predicted, truth) if simulates else None,
+        steps=len(truth.time) - 1 if simulates else 1,
+        seconds=seconds,
+    )
+
+
+def sampled(run: Trajectory, stride: int | None, step: int | None) -> Trajectory:
+    """The frames at multiples of `stride`, up to `step`; by default all of them."""
+    frames = len(run.time) - 1
+    own = run.protocol.stride or round(run.protocol.md_steps / frames)
+    stride = stride or own
+    every, rest = divmod(stride, own)
+    if rest:
+        raise InputError(f"stride {stride} is not a multiple of the dump's {own} steps per frame")
+    step = step or max(1, frames // every)
+    if step * every > frames:
+        raise InputError(
+            f"the dump ends after {frames // every} steps of stride {stride}, before step {step}"
+        )
+    kept = slice(0, step * every + 1, every)
+    strain = run.protocol.strain * step * every / frames
+    return replace(
+        run,
+        protocol=run.protocol.replace(stride=stride, strain=strain),
+        time=run.time[kept],
+        stretch=run.stretch[kept],
+        displacement=run.displacement[kept],
+        stress=run.stress[kept],
+    )
+
+
+def force_drift(predicted: Trajectory, truth: Trajectory) -> float:
+    """The RMS error of the net force on a bead in the last frame, over the load on one bead.
+
+    That load is the stress times the mean spacing of the beads.
+    """
+    error = (_last_forces(predicted) - _last_forces(truth)).square().sum(dim=1).mean().sqrt()
+    spacing = (truth.box[-1].prod() / truth.network.n_beads).sqrt()
+    return (error / (truth.stress[-1].abs() * spacing)).item()
+
+
+def _last_forces(run: Trajectory) -> Tensor:
+    point = Point(run.displacement[-1], run.stretch[-1])
+    return -ForceField(run.network, run.protocol).gradient(point).displacement / point.stretch
+
+
+def is_inside(score: Score, training_range: Sequence[float]) -> bool:
+    # Model files round their range to four places.
+    return training_range[0] <= round(score.final_ratio, 4) <= training_range[1]
+
+
+def summarize_groups(scores: Sequence[Score], training_range: Sequence[float]) -> dict[str, Any]:
+    return {
+        "inside": summarize([s for s in scores if is_inside(s, training_range)]),
+        "outside": summarize([s for s in scores if not is_inside(s, training_range)]),
+        "all": summarize(scores),
+    }
+
+
+def summarize(scores: Sequence[Score]) -> dict[str, Any]:
+    """A figure is None where it has no meaning, such as R² of a single run."""
+    true = np.array([score.lammps_ratio for score in scores])
+    errors = np.abs(np.array([score.predicted_ratio for score in scores]) - true)
+    varies = len(set(true)) > 1
+
+    def reduced(how: Any, values: Sequence[float | None]) -> float | None:
+        return float(how(values)) if values and None not in values else None
+
+    return {
+        "runs": len(scores),
+        "r2": float(1 - np.mean(errors**2) / true.var()) if varies else None,
+        "mean_error": reduced(np.mean, errors.tolist()),
+        "max_error": reduced(np.max, errors.tolist()),
+        "displacement_error": reduced(np.mean, [score.displacement_error for score in scores]),
+        "force_drift": reduced(np.mean, [score.force_drift for score in scores]),
+        "seconds_per_step": reduced(np.median, [score.seconds / score.steps for score in scores]),
+    }
