@@ -1,0 +1,26 @@
+include(${CMAKE_CURRENT_SOURCE_DIR}/find_lammps.cmake)
+
+# LAMMPS opens gmdsplugin.so at start-up. On the first `fix gmds` that opens libgmdsfix.so, which
+# opens libgmds.so. All LAMMPS and MPI symbols come from the host.
+add_library(gmdsplugin MODULE plugin.cpp)
+set_target_properties(gmdsplugin PROPERTIES PREFIX "")
+target_compile_definitions(gmdsplugin PRIVATE GMDS_LAMMPS_VERSION=${LAMMPS_VERSION})
+
+add_library(gmdsfix MODULE
+  atom_records.cpp checks.cpp coefficients.cpp compression.cpp core.cpp fix_gmds.cpp ghosts.cpp
+  halo.cpp options.cpp ranks.cpp restart.cpp topology_builder.cpp)
+add_dependencies(gmdsplugin gmdsfix)
+
+foreach(target gmdsplugin gmdsfix)
+  target_include_directories(${target} PRIVATE ../cpp)
+  target_link_libraries(${target} PRIVATE lammps_headers ${CMAKE_DL_LIBS})
+  set_target_properties(${target} PROPERTIES
+    CXX_VISIBILITY_PRESET hidden
+    VISIBILITY_INLINES_HIDDEN ON
+    LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
+  install(TARGETS ${target} LIBRARY DESTINATION .)
+endforeach()
+
+if(NOT GMDS_PYTHON)
+  install(DIRECTORY ../python/gmds/models DESTINATION . FILES_MATCHING PATTERN "*.pt")
+endif()

@@ -1,0 +1,82 @@
+#include "checks.h"
+
+#include <algorithm>
+#include <cctype>
+#include <initializer_list>
+#include <string_view>
+
+#include "error.h"
+#include "message.h"
+#include "modify.h"
+#include "update.h"
+
+namespace gmds::plugin {
+namespace {
+
+using LAMMPS_NS::Fix;
+
+bool has_style(const Fix& fix, std::initializer_list<std::string_view> prefixes) {
+  const std::string_view style = fix.style;
+  return std::ranges::any_of(prefixes, [&](auto prefix) { return style.starts_with(prefix); });
+}
+
+// What is wrong with running beside `fix`, or null.
+const char* conflict(const Fix& fix, int mask) {
+  using namespace LAMMPS_NS::FixConst;
+  constexpr int kActs = INITIAL_INTEGRATE | POST_INTEGRATE | PRE_EXCHANGE | PRE_NEIGHBOR |
+                        PRE_FORCE | POST_FORCE | FINAL_INTEGRATE;
+  if ((mask & (kActs | END_OF_STEP)) == 0) return nullptr;
+  if (fix.time_integrate != 0) return "is a second integrator";
+  if ((fix.box_change & (Fix::BOX_CHANGE_SIZE | Fix::BOX_CHANGE_SHAPE)) != 0) {
+    return "also changes the box";
+  }
+  if (fix.ecouple_flag != 0 ||
+      has_style(fix, {"langevin", "temp/", "heat", "ehex", "thermal/", "viscosity"})) {
+    return "is a thermostat";
+  }
+  const bool internal = std::isupper(static_cast<unsigned char>(*fix.style)) != 0;
+  const bool harmless = internal || has_style(fix, {"enforce2d", "balance", "store/", "ave/",
+                                                    "pair", "numdiff", "python/invoke"});
+  if ((mask & kActs) == 0 || harmless) return nullptr;
+  return "changes forces, atoms or bonds behind the solver's back";
+}
+
+}  // namespace
+
+void check_box(const LAMMPS& lmp) {
+  const auto& domain = *lmp.domain;
+  if (domain.dimension != 2) fail("this is a 3D simulation, and the fix needs dimension 2");
+  if (domain.xperiodic == 0 || domain.yperiodic == 0) {
+    fail("the box is non-periodic along ", domain.xperiodic == 0 ? "x" : "y",
+         "; the fix needs boundary p p p");
+  }
+  if (domain.triclinic != 0 && domain.xy != 0) {
+    fail("the box is tilted (xy = ", domain.xy, "); the fix needs zero tilt");
+  }
+}
+
+void check_run(LAMMPS& lmp, const Fix& self) {
+  check_box(lmp);
+  if (std::string_view(lmp.update->integrate_style) != "verlet") {
+    fail("run_style ", lmp.update->integrate_style, " is not supported; use run_style verlet");
+  }
+  if (lmp.comm->mode != LAMMPS_NS::Comm::SINGLE) {
+    fail("comm_modify mode multi is not supported; use comm_modify mode single");
+  }
+  if (!(lmp.update->dt > 0)) fail("the timestep must be positive, not ", lmp.update->dt);
+  for (Fix* fix : lmp.modify->get_fix_list()) {
+    if (fix == &self) continue;
+    if (const char* reason = conflict(*fix, lmp.modify->get_fix_mask(fix))) {
+      fail("fix ", fix->id, " (style ", fix->style, ") ", reason,
+           ". fix gmds replaces the integrator, thermostat, barostat and fix deform, and must move "
+           "the atoms alone: unfix ",
+           fix->id);
+    }
+    if (has_style(*fix, {"momentum"}) && lmp.comm->me == 0) {
+      lmp.error->warning(FLERR, "fix {} (style {}) has no effect on the motion under fix gmds",
+                         fix->id, fix->style);
+    }
+  }
+}
+
+}  // namespace gmds::plugin

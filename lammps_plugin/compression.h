@@ -1,0 +1,71 @@
+// One compression: steps the core, and moves LAMMPS's atoms and box to match.
+//
+// The solver divides the beads among ranks as LAMMPS does at the time of a rebuild, and then keeps
+// that division. The few atoms that LAMMPS later hands to another rank fetch their new state from
+// their old rank after each step, so neither migration nor sorting costs a rebuild.
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "atom_records.h"
+#include "coefficients.h"
+#include "engine.h"
+#include "options.h"
+#include "restart.h"
+
+namespace gmds::plugin {
+
+// All but the accessors is collective, and throws std::runtime_error on all ranks or on none.
+class Compression {
+ public:
+  Compression(LAMMPS& lmp, const Options& options);
+
+  // Takes up whatever the script has changed since the last step. Renews LAMMPS's ghosts.
+  void start_run();
+  // Returns whether it had to renew LAMMPS's ghosts.
+  [[nodiscard]] bool step();
+  // To be called after LAMMPS has exchanged or sorted atoms.
+  void follow_atoms();
+
+  [[nodiscard]] double poisson_ratio() const;
+  [[nodiscard]] Progress& progress() { return progress_; }
+  [[nodiscard]] AtomRecords& records() { return records_; }
+
+ private:
+  // What the last rebuild saw, against which the pair list and the ghost cutoff are checked.
+  struct Snapshot {
+    Vec2 stretch;
+    std::vector<Vec2> displacements;  // per owned site
+    double span = 0;                  // of the longest bond or angle
+    double slack = 0;                 // pair_slack() after the last step
+    int steps = 0;
+  };
+
+  void configure();
+  void rebuild();
+  [[nodiscard]] bool atoms_were_changed();
+  void start_history();
+  [[nodiscard]] double largest_drift(Vec2 stretch) const;
+  [[nodiscard]] double pair_slack(Vec2 stretch, double drift) const;
+  void widen_pair_list();
+  void move_atoms(Vec2 before, Vec2 after);
+  [[nodiscard]] std::span<double> row(std::size_t site) { return {&rows_[site * width_], width_}; }
+
+  LAMMPS* lmp_;
+  Options options_;
+  Ranks ranks_;
+  Halo ghost_sites_, strays_;
+  std::unique_ptr<Engine> engine_;
+  std::size_t width_;
+  AtomRecords records_;
+  Progress progress_;
+  std::optional<Coefficients> coefficients_;
+  double timestep_ = 0, pair_margin_ = 0;
+  bool rebuild_next_ = false, warm_ = false;
+  Snapshot snapshot_;
+  std::vector<double> rows_;  // the core's State: owned sites, then atoms that strayed here
+  std::vector<int> row_of_atom_;
+};
+
+}  // namespace gmds::plugin

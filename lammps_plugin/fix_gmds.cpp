@@ -1,0 +1,167 @@
+// `fix gmds`: LAMMPS's hooks. docs/fix_gmds.md is the manual.
+#include <algorithm>
+#include <array>
+
+#include "checks.h"
+#include "compression.h"
+#include "error.h"
+#include "fix.h"
+#include "ghosts.h"
+#include "message.h"
+#include "update.h"
+
+namespace gmds::plugin {
+namespace {
+
+using LAMMPS_NS::Atom;
+
+class FixGmds final : public LAMMPS_NS::Fix {
+ public:
+  FixGmds(LAMMPS* host, int count, char** words) : Fix(host, count, words) {
+    guarded([&] {
+      if (igroup != 0) fail("the group must be all, not ", words[1], ": the whole box deforms");
+      const Options options = parse_options(*lmp, std::span(words, count).subspan(3));
+      check_box(*lmp);
+      compression_ = std::make_unique<Compression>(*lmp, options);
+    });
+    // Any edge tells LAMMPS that the box changes size. Claiming x or y would make it refuse
+    // fix box/relax in a minimisation, and fix deform before check_run() can name it.
+    box_change = BOX_CHANGE_Z;
+    time_integrate = force_reneighbor = create_attribute = 1;
+    next_reneighbor = -1;
+    restart_global = restart_peratom = restart_pbc = 1;
+    scalar_flag = vector_flag = global_freq = 1;
+    size_vector = 4;
+    extscalar = extvector = 0;
+    maxexchange = records().packed_width();
+    records().resize(atom->nmax);
+    atom->add_callback(Atom::GROW);
+    atom->add_callback(Atom::RESTART);
+  }
+
+  ~FixGmds() override {
+    atom->delete_callback(id, Atom::GROW);
+    atom->delete_callback(id, Atom::RESTART);
+  }
+
+  int setmask() override {
+    using namespace LAMMPS_NS::FixConst;
+    return INITIAL_INTEGRATE | PRE_EXCHANGE | PRE_NEIGHBOR;
+  }
+
+  // Also called by minimize, write_restart and others, which may move atoms and need no checks.
+  void init() override {
+    set_up_ = false;
+    if (update->whichflag == kDynamics) guarded([&] { prepare_host(); });
+  }
+
+  // The last hook before LAMMPS relies on the ghost cutoff.
+  void setup_pre_exchange() override {
+    if (update->whichflag == kDynamics) guarded([&] { start_run(); });
+  }
+
+  void setup_pre_neighbor() override { pre_neighbor(); }
+
+  void pre_neighbor() override {
+    if (set_up_) guarded([&] { compression_->follow_atoms(); });
+  }
+
+  void initial_integrate(int /*virial*/) override {
+    guarded([&] {
+      const bool late = !set_up_;  // as with `run pre no` after write_restart
+      if (late) {
+        prepare_host();
+        start_run();
+      }
+      if (compression_->step() || late) next_reneighbor = update->ntimestep;
+    });
+  }
+
+  double compute_scalar() override { return compression_->poisson_ratio(); }
+
+  double compute_vector(int index) override {
+    const Progress& progress = compression_->progress();
+    return std::array{progress.strain[0], progress.strain[1],
+                      static_cast<double>(progress.last_step.iterations),
+                      progress.last_step.residual}
+        .at(index);
+  }
+
+  double memory_usage() override { return static_cast<double>(records().bytes()); }
+
+  void grow_arrays(int atoms) override { records().resize(atoms); }
+  void copy_arrays(int from, int to, int /*deleting*/) override { records().copy(from, to); }
+  void set_arrays(int i) override { records().clear(i); }
+  int pack_exchange(int i, double* buffer) override { return records().pack(i, buffer); }
+  int unpack_exchange(int i, double* buffer) override { return records().unpack(i, buffer); }
+
+  void write_restart(FILE* file) override {
+    if (comm->me == 0) write_progress(compression_->progress(), file);
+  }
+
+  void restart(char* bytes) override {
+    guarded([&] { compression_->progress() = read_progress(bytes); });
+  }
+
+  // Each fix's values in a restart file start with their count, which includes itself.
+  int maxsize_restart() override { return 1 + records().saved_width(); }
+  int size_restart(int /*i*/) override { return maxsize_restart(); }
+
+  int pack_restart(int i, double* buffer) override {
+    buffer[0] = maxsize_restart();
+    std::ranges::copy(records().saved(i), buffer + 1);
+    return maxsize_restart();
+  }
+
+  // Another model's rows are left out; the run then starts a new history.
+  void unpack_restart(int i, int earlier_fixes) override {
+    const double* values = atom->extra[i];
+    while (earlier_fixes-- > 0) values += static_cast<int>(*values);
+    if (*values != maxsize_restart()) return;
+    std::copy_n(values + 1, records().saved_width(), records().saved(i).begin());
+  }
+
+ private:
+  static constexpr int kDynamics = 1;
+
+  AtomRecords& records() { return compression_->records(); }
+
+  void prepare_host() {
+    check_run(*lmp, *this);
+    check_neighbours_every_step(*lmp);
+  }
+
+  void start_run() {
+    compression_->start_run();
+    set_up_ = true;
+  }
+
+  // Any other exception than LAMMPS's own would end the process, and Python with it.
+  template <class Work>
+  void guarded(const Work& work) {
+    try {
+      work();
+    } catch (const LAMMPS_NS::LAMMPSException&) {
+      throw;
+    } catch (const std::runtime_error& failure) {
+      set_up_ = false;
+      error->all(FLERR, std::string("fix gmds: ") + failure.what());
+    } catch (const std::exception& failure) {  // such as running out of memory, on this rank only
+      set_up_ = false;
+      error->one(FLERR, std::string("fix gmds: ") + failure.what());
+    }
+  }
+
+  std::unique_ptr<Compression> compression_;
+  bool set_up_ = false;
+};
+
+}  // namespace
+}  // namespace gmds::plugin
+
+extern "C" [[gnu::visibility("default")]] void* gmds_create_fix(void* lammps, int count,
+                                                                char** words) {
+  LAMMPS_NS::Fix* fix =
+      new gmds::plugin::FixGmds(static_cast<LAMMPS_NS::LAMMPS*>(lammps), count, words);
+  return fix;
+}
