@@ -21,7 +21,7 @@ def steer(kind: str, network: Network, goal: Goal, random: np.random.Generator) 
     region = allowed(network, "positions" if kind == "displacement" else "stiffness")
     target = targets.poisson_ratio(goal.ratio, tolerance=goal.tolerance)
     problem = Problem(region, (target,), Simulator("none"), goal.protocol)
-    start = State.start(region.variables, int(random.integers(2**31)))
+    start = State.start(region.variables, int(random.integers(2**31)), {})
     for state in descend(problem, start, EPOCHS):
         if state.history[-1]["miss"] <= 1:
             return region.variables.apply(torch.tensor(state.vector))
