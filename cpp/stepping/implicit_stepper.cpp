@@ -10,7 +10,7 @@ namespace {
 // Both records are stored in restart files: append, never reorder.
 struct Bead {
   Vec2 displacement, velocity;
-  std::array<Vec2, kHistory> changes;  // of the displacement over the last steps, newest first
+  std::array<Vec2, 2> changes;  // of the displacement over the last steps, newest first
 };
 
 struct Globals {
@@ -63,11 +63,8 @@ class ImplicitStepper final : public Stepper {
     }
     for (std::size_t i = 0; i < beads_.size(); ++i) {
       Bead& bead = beads_[i];
-      // Before the history starts, the bead is taken to have coasted.
-      const Vec2 previous = taken == 0 ? settings_.timestep * bead.velocity : bead.changes[0];
-      bead = {point_.beads[i],
-              velocity_[i],
-              {point_.beads[i] - bead.displacement, previous, bead.changes[1]}};
+      bead = {
+          point_.beads[i], velocity_[i], {point_.beads[i] - bead.displacement, bead.changes[0]}};
     }
     const Vec2 strain{start_.strain.x + settings_.erate * settings_.timestep, point_.box.y - 1};
     globals = {strain, (strain.y - start_.strain.y) / settings_.timestep,
@@ -97,22 +94,22 @@ class ImplicitStepper final : public Stepper {
     return true;
   }
 
-  // The network weighs each bead's second and third differences, so its correction vanishes in
-  // steady motion. The centre of mass is left where it is.
+  // The network weighs each bead's third difference, so its correction vanishes in steadily
+  // accelerating motion. The centre of mass is left where it is.
   void add_correction() {
     for (std::size_t i = 0; i < beads_.size(); ++i) {
       const auto& [u, velocity, d] = beads_[i];
       point_.beads[i] = u;
       history_[kHistory * i] = d[0];
       history_[kHistory * i + 1] = d[0] - d[1];
-      history_[kHistory * i + 2] = d[0] - 2 * d[1] + d[2];
+      // After a Houbolt step this is d₁ − 2d₂ + d₃. It also holds straight after the bootstrap.
+      history_[kHistory * i + 2] = (3 * settings_.timestep) * velocity - 4.5 * d[0] + 1.5 * d[1];
     }
     point_.box = Vec2{1, 1} + start_.strain;
     model_->predict(*system_, point_, history_, settings_, gates_);
     Vec2 drift;
     for (std::size_t i = 0; i < beads_.size(); ++i) {
-      const Vec2 correction =
-          gates_[i].x * history_[kHistory * i + 1] + gates_[i].y * history_[kHistory * i + 2];
+      const Vec2 correction = gates_[i] * history_[kHistory * i + 2];
       anchors_[i] += correction;
       drift += system_->masses[i] * correction;
     }

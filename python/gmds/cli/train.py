@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from gmds.cli.network_options import AtomStyleOption, CoefficientsOption
 from gmds.cli.options import DeviceOption, JsonFlag, print_result, with_protocol_options
 from gmds.cli.progress import progress
 from gmds.errors import InputError
@@ -30,6 +31,8 @@ def command(
         typer.Option("--set", metavar="KEY=VALUE", help="A setting of the preset."),
     ] = None,
     device: DeviceOption = "cpu",
+    coefficients: CoefficientsOption = None,
+    atom_style: AtomStyleOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Train a model on LAMMPS dumps, and export it."""
@@ -47,6 +50,8 @@ def command(
             resume=resume,
             options=dict(map(_option, options or [])),
             device=device,
+            coefficients=coefficients,
+            atom_style=atom_style,
             progress=advance,
             note=lambda text: print(text, file=sys.stderr),
             **settings,

@@ -21,9 +21,9 @@ def dimensionless(history: Tensor, scales: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def bounded(raw: Tensor, scales: Tensor) -> Tensor:
-    """Gates within ±½, which fade as the step gets short enough for the scheme alone."""
+    """Gates within ±¼, where free motion stays stable. They fade as the step gets short."""
     coarseness = scales[5] * scales[5] + scales[6]
-    return raw.tanh() * (4 + 4 / coarseness).rsqrt()
+    return raw.tanh() * (16 + 16 / coarseness).rsqrt()
 
 
 class _Weights(nn.Module):

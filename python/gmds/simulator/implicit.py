@@ -19,14 +19,14 @@ from gmds.physics.newton import Newton
 from gmds.protocol import Protocol
 from gmds.simulator.graph import Graph, build_graph
 
-Gates = Callable[[Graph], Tensor]  # (N, 2): the weight of each bead's second and third difference
+Gates = Callable[[Graph], Tensor]  # (N, 2): the weight of each bead's third difference, per axis
 
 
 @dataclass(frozen=True)
 class State:
     point: Point
     velocity: Tensor  # (N, 2) du/dt
-    changes: tuple[Tensor, Tensor, Tensor]  # of u over the last steps, newest first
+    changes: tuple[Tensor, Tensor]  # of u over the last steps, newest first
     transverse_rate: Tensor  # dλy/dt over the last step
     steps: int = 0
 
@@ -51,7 +51,7 @@ class ImplicitStepper:
 
     def frames(self) -> Iterator[Point]:
         still = self.field.rest.displacement
-        state = State(self.field.rest, still, (still, still, still), still.new_zeros(()))
+        state = State(self.field.rest, still, (still, still), still.new_zeros(()))
         for _ in range(self.protocol.coarse_steps):
             state = self.step(state)
             yield state.point
@@ -71,13 +71,13 @@ class ImplicitStepper:
             reached = self._substeps(state, count)
             count *= core.REFINEMENT
         point, velocity = reached
-        changes = (point.displacement - state.point.displacement, *state.changes[:2])
+        changes = (point.displacement - state.point.displacement, state.changes[0])
         transverse_rate = (point.stretch[1] - state.point.stretch[1]) / self.length
         return State(point, velocity, changes, transverse_rate, state.steps + 1)
 
     def _houbolt_step(self, state: State) -> tuple[Point, Tensor] | None:
         houbolt, (u, stretch) = self.houbolt, state.point
-        newest, older, _ = state.changes
+        newest, older = state.changes
         anchors = u.add(newest, alpha=houbolt.newest).add(older, alpha=houbolt.older)
         if self.gates is not None:
             anchors = anchors + self._correction(self.gates, state)
@@ -90,12 +90,12 @@ class ImplicitStepper:
         return point, (11 * (point.displacement - u) - 7 * newest + 2 * older) / (6 * self.length)
 
     def _correction(self, gates: Gates, state: State) -> Tensor:
-        """Vanishes in steady motion, and leaves the centre of mass where it is."""
-        newest, older, oldest = state.changes
-        second = newest - older
-        history = torch.stack([newest, second, second - (older - oldest)], dim=1)
+        """Vanishes in steadily accelerating motion, and leaves the centre of mass where it is."""
+        newest, older = state.changes
+        third = (3 * self.length) * state.velocity - 4.5 * newest + 1.5 * older
+        history = torch.stack([newest, newest - older, third], dim=1)
         graph = build_graph(self.field, state.point, history, self.length, self.protocol.damp)
-        correction = (gates(graph)[:, :, None] * history[:, 1:]).sum(dim=1)
+        correction = gates(graph) * third
         return correction - (self.masses * correction).sum(dim=0) / self.masses.sum()
 
     def _substeps(self, state: State, count: int) -> tuple[Point, Tensor] | None:

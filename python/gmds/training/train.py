@@ -20,7 +20,7 @@ from gmds.simulator.rollout import require_device
 from gmds.training.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from gmds.training.loop import Schedule, Trainer
 from gmds.training.ranks import summing_over_ranks
-from gmds.training.runs import find_runs, load_run
+from gmds.training.runs import describe, find_runs, load_runs
 from gmds.trajectory import Trajectory
 
 PRESETS = ("fast", "paper")
@@ -37,6 +37,8 @@ def train(
     resume: bool | None = None,
     options: Mapping[str, Any] | None = None,
     device: str = "cpu",
+    coefficients: PathLike | None = None,
+    atom_style: str | None = None,
     progress: Callable[[int, int, str], None] | None = None,
     note: Callable[[str], None] | None = None,
     **settings: Any,
@@ -52,11 +54,18 @@ def train(
     module = _preset_module(preset)
     chosen = {"epochs": epochs, "batch": batch, "seed": seed}
     schedule = _schedule(module, {k: v for k, v in chosen.items() if v is not None}, options or {})
-    runs = _load(folders, output, settings, note)
+    paths = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
+    found = find_runs(paths, coefficients=coefficients, atom_style=atom_style)
+    for files in found:
+        refuse_overwriting(output, files.data, *files.dumps)
+    loaded = load_runs(found, settings)
+    if note and parallel.is_root():
+        note("\n".join(describe(loaded)))
+    runs = [run.trajectory for run in loaded]
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(schedule.seed)
         recipe = module.Recipe(runs, schedule, device)
-    training = {"settings": asdict(schedule), **_describe(runs)}
+    training = {"settings": asdict(schedule), **_data_ranges(runs)}
     path = checkpoint_path(output)
     earlier = _resumable(path, preset, training, resume)
 
@@ -108,17 +117,7 @@ def _schedule(module: ModuleType, chosen: dict[str, Any], options: Mapping[str, 
     return module.Settings(**{**chosen, **options})
 
 
-def _load(
-    folders: PathLike | Iterable[PathLike],
-    output: PathLike,
-    settings: dict[str, Any],
-    note: Callable[[str], None] | None,
-) -> list[Trajectory]:
-    found = find_runs([folders] if isinstance(folders, str | os.PathLike) else list(folders))
-    return [load_run(files, settings) for files in found]
-
-
-def _describe(runs: list[Trajectory]) -> dict[str, Any]:
+def _data_ranges(runs: list[Trajectory]) -> dict[str, Any]:
     def span(values: Iterable[Any]) -> list[Any]:
         ordered = sorted(values)
         return [ordered[0], ordered[-1]]
