@@ -75,7 +75,7 @@ def _columns(path: PathLike, rows: list[Row], start: int) -> tuple[list[int], bo
     """The columns of strain and stress, whether strain is in percent, and the first data row."""
     line, cells = rows[start]
     numeric = [index for index, cell in enumerate(cells) if _value(cell) is not None]
-    columns, header = numeric, max(start - 1, 0)
+    columns, header, width = numeric, max(start - 1, 0), numeric[-1] + 1
     for index in reversed(range(start)):
         names = [cell.lower() for cell in rows[index][1]]
         found = [[i for i, cell in enumerate(names) if name in cell] for name in _NAMES]
@@ -84,15 +84,9 @@ def _columns(path: PathLike, rows: list[Row], start: int) -> tuple[list[int], bo
                 found = [[i for i in f if names[i] in _NAMES] or f for f in found]
             if max(map(len, found)) > 1:
                 raise error_at(path, rows[index][0], "keep one strain and one stress column")
-            columns, header = [found[0][0], found[1][0]], index
-            if max(numeric) >= len(names):
-                raise error_at(
-                    path,
-                    line,
-                    "this row has more values than the header; with decimal commas, separate "
-                    "the columns by semicolons",
-                )
+            columns, header, width = [found[0][0], found[1][0]], index, len(names)
             break
+    _require_width(path, rows[start:], width)
     if len(columns) != 2:
         raise error_at(path, line, f"{len(columns)} columns; name two of them strain and stress")
     # A first point with a typing error must not pass for a title.
@@ -100,6 +94,17 @@ def _columns(path: PathLike, rows: list[Row], start: int) -> tuple[list[int], bo
         start -= 1
     labels = [cell for _, cells in rows[header:start] for cell in cells[columns[0] :][:1]]
     return columns, bool(re.search(r"%|percent", " ".join(labels).lower())), start
+
+
+def _require_width(path: PathLike, rows: list[Row], width: int) -> None:
+    for line, cells in rows:
+        if any(cell.isdigit() for cell in cells[width:]):
+            raise error_at(
+                path,
+                line,
+                "this row has more values than there are columns; with decimal commas, separate "
+                "the columns by semicolons",
+            )
 
 
 def _has_value(cells: list[str], columns: list[int]) -> bool:

@@ -89,6 +89,7 @@ def split_data_file(path: PathLike) -> DataFile:
         if not (text := text.strip()):
             continue
         if text[0].isalpha() and (name := _section_name(data, number, text)):
+            _require_header(data)
             table = data.sections[name] = Table(path, name, comment=comment.strip())
             room = data.count(_SECTIONS[name])
         elif table is None:
@@ -144,13 +145,17 @@ def _read_header_line(data: DataFile, number: int, text: str) -> None:
         )
 
 
-def _require_complete(data: DataFile) -> None:
+def _require_header(data: DataFile) -> None:
     for name in ("atoms", "bonds"):
         if not data.count(name):
             raise InputError(
                 f"{data.path} states no {name}: it needs a title on its first line, then a header "
                 f"with a line such as `200 {name}`"
             )
+
+
+def _require_complete(data: DataFile) -> None:
+    _require_header(data)
     for name, counted in _SECTIONS.items():
         table = data.sections.get(name)
         held = len(table.rows) if table else 0

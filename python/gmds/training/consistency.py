@@ -5,6 +5,7 @@ frames, where the start has died down. Thermal noise, rounding and coarse frames
 test, so it speaks only when the misfit stands well clear of them.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import torch
@@ -28,6 +29,7 @@ class _Balance(NamedTuple):
     inertia: Tensor
     momentum: Tensor  # the friction is this over τ
     affine: Tensor  # the forces if no bead left its affine path
+    lag: Tensor  # what one MD step less of strain adds to the force
     stress: Tensor  # (frames, 2)
 
 
@@ -47,22 +49,27 @@ def _balance(run: Trajectory) -> _Balance:
     frames = torch.linspace(min(last // 2 + 1, last - 2), last, FRAMES).round().long().unique()
     field = ForceField(run.network, run.protocol)
     points = [Point(run.displacement[frame], run.stretch[frame]) for frame in frames]
-    force = -torch.stack([field.gradient(point).displacement for point in points])
-    stress = torch.stack([field.stress(point) for point in points])
-    at_rest = field.gradient(field.rest).displacement
-    affine = [field.gradient(field.rest._replace(stretch=p.stretch)).displacement for p in points]
+
+    def forces(points: Iterable[Point]) -> Tensor:
+        return -torch.stack([field.gradient(point).displacement for point in points])
+
+    one_step = torch.zeros_like(field.rest.stretch)
+    one_step[run.protocol.driven] = run.protocol.erate * run.protocol.timestep
+    force = forces(points)
+    affine = forces(field.rest._replace(stretch=p.stretch) for p in points) - forces([field.rest])
+    lag = forces(p._replace(stretch=p.stretch - one_step) for p in points) - force
 
     before, now, after = (run.displacement[frames + shift] for shift in (-1, 0, 1))
     mass, interval = field.masses[:, None] * run.stretch[frames, None] ** 2, run.time[1]
     inertia = mass * (after - 2 * now + before) / interval**2
     momentum = mass * (after - before) / (2 * interval)
-    terms = (force, inertia, momentum, torch.stack(affine) - at_rest)
     # Whatever holds the centre of mass is left out.
-    force, inertia, momentum, strained = (
+    force, inertia, momentum, affine, lag = (
         (term - mass * term.sum(1, keepdim=True) / mass.sum(1, keepdim=True)).flatten(1)
-        for term in terms
+        for term in (force, inertia, momentum, affine, lag)
     )
-    return _Balance(force, inertia, momentum, strained, stress)
+    stress = torch.stack([field.stress(point) for point in points])
+    return _Balance(force, inertia, momentum, affine, lag, stress)
 
 
 def _size(rows: Tensor) -> Tensor:
@@ -79,7 +86,8 @@ def _force_field(balance: _Balance) -> str | None:
     friction = _along(balance.force, balance.momentum)[:, None].clamp(min=0) * balance.momentum
     left = balance.force - friction
     lasting = left.mean(dim=0)
-    blur = 2 * _size(left - lasting) + _size(friction) + _size(balance.inertia.mean(dim=0))
+    blur = 2 * _size(left - lasting) + _size(friction) + _size(balance.lag)
+    blur += _size(balance.inertia.mean(dim=0))
     strained = _size(balance.affine) + 1e-6 * _size(balance.stress)
     if _size(lasting) <= FORCE_MISFIT * strained + blur:
         return None
@@ -91,20 +99,20 @@ def _force_field(balance: _Balance) -> str | None:
 
 
 def _friction(balance: _Balance, run: Trajectory) -> str | None:
-    force, inertia, momentum = balance[:3]
-    smooth = inertia.norm(dim=1) * run.time[1] < SMOOTH * momentum.norm(dim=1)
+    smooth = balance.inertia.norm(dim=1) * run.time[1] < SMOOTH * balance.momentum.norm(dim=1)
     if smooth.sum() < max(3, len(smooth) / 2):
         return None
-    force, inertia, momentum = force[smooth], inertia[smooth], momentum[smooth]
+    force, inertia, momentum, _, lag, _ = (term[smooth] for term in balance)
     damp = run.protocol.damp
-    # The fitted friction over the stated one, and how far the noise in the forces could move it.
-    ratios = _along(force - inertia, momentum) * damp
-    unexplained = force - _along(force, momentum)[:, None] * momentum
-    noise = damp * _size(unexplained) / _size(momentum) / force.shape[1] ** 0.5
-    margin = 3 * noise
-    fitting = (ratios > 1 / FRICTION_FACTOR - margin) & (ratios < FRICTION_FACTOR + margin)
-    if fitting.sum() > len(ratios) / 4:
-        return None
+    # `fix deform` strains the box after the forces are computed and before the dump; others do not.
+    for acting in (force, force + lag):
+        # The fitted friction over the stated one, and how far noise in the forces could move it.
+        ratios = _along(acting - inertia, momentum) * damp
+        unexplained = acting - _along(acting, momentum)[:, None] * momentum
+        margin = 3 * damp * _size(unexplained) / _size(momentum) / force.shape[1] ** 0.5
+        fitting = (ratios > 1 / FRICTION_FACTOR - margin) & (ratios < FRICTION_FACTOR + margin)
+        if fitting.sum() > len(ratios) / 4:
+            return None
     low, middle, high = ratios.quantile(ratios.new_tensor([0.25, 0.5, 0.75])).tolist()
     better = f", which suggests {damp / middle:.2g}" if 0 < high < 1.5 * low else ""
     return (

@@ -31,7 +31,7 @@ def from_rest(recording: Recording, protocol: Protocol) -> tuple[Recording, str 
     # LAMMPS dumps at multiples of the stride, so a run that starts elsewhere omits its start.
     rest, driven = relax(recording.network, protocol).network, "xy".index(recording.axis)
     strain = 1 - (recording.network.box / rest.box)[driven].item()
-    late = strain / (1 - recording.stretch[1, driven].item())
+    late = strain / (1 - strain) / (1 - recording.stretch[1, driven].item())
     if -UNCERTAINTY < late < AT_REST:
         return recording, None
     if not 0 < late < 1 + UNCERTAINTY:
