@@ -1,0 +1,179 @@
+"""`gmds.optimize`: from a network and options to a validated design and its folder."""
+
+import hashlib
+import os
+import warnings
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from gmds.checks import check_network
+from gmds.design import checkpoint
+from gmds.design.goals import Curve, Goals, load_curve
+from gmds.design.objectives import Measure, Target, terms_of
+from gmds.design.procedure import Advance, Procedure
+from gmds.design.region import Region
+from gmds.design.result import Design
+from gmds.design.settings import Settings, plain
+from gmds.design.variables import Variables
+from gmds.engines import make_engine
+from gmds.errors import GmdsWarning, InputError
+from gmds.io.atomic import PathLike, refuse_overwriting, write_json, write_text
+from gmds.network import Network
+from gmds.observables import Pocket
+from gmds.protocol import Protocol
+from gmds.trajectory import Engine, Trajectory
+
+NETWORK_FILE, SCRIPT_FILE, RESULT_FILE = "network.data", "in.validate", "result.json"
+FREE_ON_RESUME = ("epochs", "validate", "validations")
+
+
+def optimize(
+    network: Network | PathLike,
+    objective: Measure | None = None,
+    *,
+    output: PathLike | None = None,
+    resume: bool = False,
+    protocol: Protocol | None = None,
+    engine: str | Engine = "gmds",
+    model: PathLike = "default",
+    device: str = "cpu",
+    coefficients: PathLike | None = None,
+    atom_style: str | None = None,
+    progress: Advance | None = None,
+    **options: Any,
+) -> Design:
+    """Design a network, or the one in a data file, and validate it in LAMMPS.
+
+    `options` are those of `gmds design`, such as `poisson=-0.3, vary="positions", strain=0.02`:
+    the fields of `gmds.design.settings.Settings` and of `Protocol`. `objective` is added to the
+    targets that they set; it is any function of a trajectory that gives a tensor to minimise, or
+    a `gmds.design.Objective`. With `output`, the design's folder is written. A target that is
+    missed raises nothing: look at `target_met` and `reason`.
+    """
+    settings, protocol, curve = _understand(options, protocol)
+    if objective is None and not settings.has_target:
+        raise InputError(
+            "there is nothing to design for; give poisson, stress-scale, stress-curve, "
+            "pocket-poisson, pocket-load or min-modulus"
+        )
+    if engine == "lammps":
+        raise InputError("LAMMPS gives no gradients; design with engine gmds, md or static")
+    folder = None if output is None else Path(output)
+    _check_folder(folder, resume, network, coefficients, model, settings.stress_curve)
+    source = None
+    if isinstance(network, Network):
+        network = network.detach()
+        check_network(network)
+    else:
+        source = os.fspath(network)
+        network = Network.read(
+            source, coefficients=coefficients, atom_style=atom_style, protocol=protocol
+        )
+
+    pocket = settings.pocket and Pocket.around(network, *settings.pocket)
+    own = () if objective is None else terms_of(objective)
+    goals = Goals(settings, protocol, pocket, curve, own)
+    variables = Variables(network, settings.vary, settings.stiffness_range, pocket)
+    used = {"engine": engine if isinstance(engine, str) else "custom", "model": plain(model)}
+    identity = _identity(network, goals) | used
+    saved = folder and checkpoint.Checkpoint(folder / checkpoint.FILE_NAME, identity)
+    advance = progress or (lambda *_: None)
+
+    def validator(candidate: Network, protocol: Protocol) -> Trajectory:
+        from gmds.lammps.reference import compress_reference
+
+        remark = f"LAMMPS compresses the {'input' if candidate is network else 'design'}"
+        return compress_reference(
+            candidate, protocol, progress=lambda done, total, _: advance(done, total, remark)
+        )
+
+    if isinstance(engine, str):
+        engine = make_engine(engine, model=model, device=device)
+    procedure = Procedure(
+        region=Region(variables, settings.min_length, settings.min_angle, settings.max_rmsd),
+        goals=goals,
+        engine=engine,
+        estimator=make_engine(model="none"),
+        validator=validator,
+        checkpoint=saved,
+        advance=advance,
+    )
+    design = procedure.run(saved.load() if saved and resume else None)
+    design = replace(design, source=source, engine=used)
+    if folder:
+        _write_folder(folder, design, procedure.estimator)
+    return design
+
+
+def _understand(
+    options: dict[str, Any], protocol: Protocol | None
+) -> tuple[Settings, Protocol, Curve | None]:
+    ours = {field.name for field in fields(Settings)}
+    theirs = {field.name for field in fields(Protocol)} - ours
+    if unknown := set(options) - ours - theirs:
+        raise InputError(
+            f"unknown design options: {', '.join(sorted(unknown))}. "
+            f"Known ones: {', '.join(sorted(ours | theirs))}"
+        )
+    settings = Settings(**{name: options[name] for name in ours & set(options)})
+    changes = {name: options[name] for name in theirs & set(options)}
+    curve = None if settings.stress_curve is None else load_curve(settings.stress_curve)
+    if curve and protocol is None and "strain" not in changes:
+        changes["strain"] = end = float(curve[0][-1])
+        if abs(end - Protocol.strain) > 1e-9:
+            message = f"designing to strain {end:g}, where the stress curve ends"
+            warnings.warn(message, GmdsWarning, stacklevel=3)
+    protocol = (protocol or Protocol()).replace(**changes)
+    if curve and curve[0][-1] * protocol.strain < 0:
+        raise InputError(
+            f"the stress curve runs to strain {curve[0][-1]:g}, but the protocol to "
+            f"{protocol.strain:g}; compression is positive in both"
+        )
+    return settings, protocol, curve
+
+
+def _check_folder(folder: Path | None, resume: bool, *inputs: object) -> None:
+    if folder is None:
+        if resume:
+            raise InputError("resume needs the output folder of the design to go on with")
+        return
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; a design's output is a folder")
+    files = [value for value in inputs if isinstance(value, str | os.PathLike)]
+    for name in (NETWORK_FILE, SCRIPT_FILE, RESULT_FILE):
+        refuse_overwriting(folder / name, *files)
+
+
+def _identity(network: Network, goals: Goals) -> dict[str, Any]:
+    digest = hashlib.sha256()
+    for name in ("positions", "box", "masses", "bonds", "stiffness", "rest_length", "angles"):
+        digest.update(getattr(network, name).numpy().tobytes())
+    for values in (network.angle_stiffness, network.rest_angle):
+        digest.update(values.numpy().tobytes())
+    settings = {k: v for k, v in goals.settings.to_dict().items() if k not in FREE_ON_RESUME}
+    own = [(t.name, t.weight, t.goal if isinstance(t, Target) else None) for t in goals.own]
+    return {
+        "network": digest.hexdigest(),
+        **goals.protocol.to_dict(),
+        **settings,
+        "stress_curve": plain(goals.curve),
+        "objective": plain(own),
+    }
+
+
+def _write_folder(folder: Path, design: Design, estimator: Engine) -> None:
+    """result.json comes last, so a folder that has one is whole."""
+    from gmds.lammps.script import validation_script
+    from gmds.report.page import write_report
+
+    (folder / RESULT_FILE).unlink(missing_ok=True)
+    protocol = design.goals.protocol
+    design.network.write(folder / NETWORK_FILE)
+    write_text(folder / SCRIPT_FILE, validation_script(design.network, protocol, NETWORK_FILE))
+    if design.goals.across:
+        other = protocol.replace(axis="yx"[protocol.driven])
+        script = validation_script(design.network, other, NETWORK_FILE)
+        write_text(folder / f"{SCRIPT_FILE}_{other.axis}", script)
+    write_report(folder, design, estimator)
+    write_json(folder / RESULT_FILE, design.to_dict())

@@ -1,0 +1,115 @@
+"""The geometric limits, as functions of the beads' moves. Lengths are in bead spacings.
+
+A limit that the input already breaks somewhere is moved, there alone, to the input's value.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gmds.design.variables import Array, Variables
+
+Indices = NDArray[np.int64]
+
+MARGIN = 1e-3  # steps aim this far inside a limit, so that its curvature seldom matters
+ROUNDING = 1e-10
+
+
+class Rows(NamedTuple):
+    """C conditions on k beads each."""
+
+    slack: Array  # (C,) the condition holds where this is not negative
+    margin: Array  # (C,) the slack to aim at
+    beads: Indices  # (C, k)
+    gradient: Array  # (C, k, 2) of the slack, by each bead's move
+
+
+class Limit(Protocol):
+    def __call__(self, moves: Array) -> Rows: ...
+
+
+@dataclass(frozen=True)
+class Links:
+    """Pairs of beads, each keeping the periodic image that it has in the input."""
+
+    ends: Indices  # (L, 2)
+    drawn: Array  # (L, 2) from the first end to the second, in the input
+
+    @classmethod
+    def between(cls, variables: Variables, ends: Indices) -> "Links":
+        positions, box = variables.network.positions.numpy(), variables.network.box.numpy()
+        vectors = positions[ends[:, 1]] - positions[ends[:, 0]]
+        return cls(ends, (vectors - box * np.round(vectors / box)) / variables.spacing)
+
+    def vectors(self, moves: Array) -> Array:
+        return self.drawn + moves.take(self.ends[:, 1], 0) - moves.take(self.ends[:, 0], 0)
+
+
+class Floor:
+    """Lower bounds, lowered where the starting values are already below them."""
+
+    def __init__(self, start: Array, bound: Array | float) -> None:
+        self.broken = int((start < bound - ROUNDING).sum())
+        self.bound = np.minimum(bound, start - ROUNDING)
+        self.margin = np.minimum(MARGIN, start - self.bound)
+
+
+class LengthLimit:
+    """Each link is at least `bound` long or, with `sign` −1, at most."""
+
+    def __init__(self, links: Links, bound: Array | float, sign: int = 1) -> None:
+        self.links, self.sign = links, sign
+        self.floor = Floor(sign * lengths_of(links.drawn), sign * bound)
+
+    def __call__(self, moves: Array) -> Rows:
+        vectors = self.links.vectors(moves)
+        lengths = self.sign * lengths_of(vectors)
+        along = vectors / lengths[:, None]
+        gradient = np.stack([-along, along], axis=1)
+        return Rows(lengths - self.floor.bound, self.floor.margin, self.links.ends, gradient)
+
+
+class AngleLimit:
+    """Neighbouring bonds at a bead keep their order, and stay `degrees` apart."""
+
+    def __init__(self, variables: Variables, degrees: float) -> None:
+        bonds = variables.network.bonds.numpy()
+        spokes = Links.between(variables, np.unique(np.vstack([bonds, bonds[:, ::-1]]), axis=0))
+        heading = np.arctan2(spokes.drawn[:, 1], spokes.drawn[:, 0])
+        first = np.lexsort((heading, spokes.ends[:, 0]))
+        hubs = spokes.ends[first, 0]
+        last = np.append(hubs[1:] != hubs[:-1], True)
+        second = first[np.where(last, np.searchsorted(hubs, hubs), np.arange(len(hubs)) + 1)]
+        beads = np.column_stack([spokes.ends[first], spokes.ends[second, 1]])
+        kept = (first != second) & variables.movable[beads].any(axis=1)
+        self.spokes, self.heading = spokes, heading
+        self.first, self.second, self.beads = first[kept], second[kept], beads[kept]
+        self.drawn = (heading[self.second] - heading[self.first]) % (2 * np.pi)
+        self.floor = Floor(self.drawn, np.radians(degrees))
+
+    def __call__(self, moves: Array) -> Rows:
+        x, y = self.spokes.vectors(moves).T
+        turn = np.arctan2(y, x) - self.heading
+        opening = (turn[self.second] - turn[self.first] + np.pi) % (2 * np.pi) - np.pi
+        turning = np.column_stack([-y, x]) / (x * x + y * y)[:, None]
+        first, second = turning.take(self.first, 0), turning.take(self.second, 0)
+        gradient = np.stack([first - second, -first, second], axis=1)
+        slack = self.drawn + opening - self.floor.bound
+        return Rows(slack, self.floor.margin, self.beads, gradient)
+
+
+@dataclass(frozen=True)
+class RmsdLimit:
+    largest: float
+
+    def __call__(self, moves: Array) -> Rows:
+        rmsd = np.sqrt(np.square(moves).sum() / len(moves))
+        gradient = -moves / (len(moves) * (rmsd or 1.0) * self.largest)
+        slack, beads = np.array([1 - rmsd / self.largest]), np.arange(len(moves))
+        return Rows(slack, np.array([MARGIN]), beads[None], gradient[None])
+
+
+def lengths_of(vectors: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))

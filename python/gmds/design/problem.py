@@ -1,0 +1,144 @@
+"""Simulating a trial design, and the derivatives of what is measured on it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gmds.design.objectives import Target, Term
+from gmds.design.region import Region
+from gmds.design.step import LinearModel
+from gmds.design.variables import Array
+from gmds.errors import ConvergenceError, InputError
+from gmds.network import Network
+from gmds.protocol import Protocol
+from gmds.trajectory import Engine, Trajectory
+
+# For each target: what the engine predicted, and what was then measured, on one design.
+Calibration = dict[str, tuple[Any, Any]]
+
+
+def compress_axes(
+    engine: Engine, network: Network, protocol: Protocol, across: bool
+) -> list[Trajectory]:
+    """Along the protocol's axis and, with `across`, along the other one."""
+    other = [protocol.replace(axis="yx"[protocol.driven])] if across else []
+    return [engine(network, each) for each in (protocol, *other)]
+
+
+@dataclass(frozen=True)
+class Trial:
+    vector: Tensor
+    trajectory: Trajectory
+    values: dict[str, Tensor]  # of each term, calibrated
+    residuals: list[Tensor]  # of each target
+    target_cost: float
+    other_cost: float
+    miss: float  # the worst target's, in tolerances
+
+    @property
+    def cost(self) -> float:
+        return self.target_cost + self.other_cost
+
+
+@dataclass(frozen=True)
+class Problem:
+    region: Region
+    terms: tuple[Term, ...]
+    engine: Engine
+    protocol: Protocol
+
+    @property
+    def targets(self) -> list[Target]:
+        return [term for term in self.terms if isinstance(term, Target)]
+
+    @property
+    def losses(self) -> list[Term]:
+        return [term for term in self.terms if not isinstance(term, Target)]
+
+    @property
+    def ratio_only(self) -> bool:
+        """Whether the engine gives nothing but Poisson's ratio."""
+        return getattr(self.engine, "ratio_only", False)
+
+    def calibrated(self, values: dict[str, Any], calibration: Calibration) -> dict[str, Any]:
+        """Predictions, corrected by the engine's last known error."""
+        corrected = dict(values)
+        for target in self.targets:
+            if target.name in calibration:
+                value = _tensor(values[target.name])
+                predicted, measured = (_tensor(v).view_as(value) for v in calibration[target.name])
+                corrected[target.name] = (
+                    value * measured / predicted
+                    if target.relative
+                    else value + measured - predicted
+                )
+        return corrected
+
+    def miss(self, values: dict[str, Any]) -> float:
+        """The worst target's error, in tolerances."""
+        return max((t.miss(_tensor(values[t.name])) for t in self.targets), default=0.0)
+
+    def distance(self, first: dict[str, Any], second: dict[str, Any]) -> float:
+        """The largest difference in any target, in tolerances."""
+        gaps = (
+            t.errors(_tensor(first[t.name])) - t.errors(_tensor(second[t.name]))
+            for t in self.targets
+        )
+        return max((float(gap.abs().max()) for gap in gaps), default=0.0)
+
+    @torch.enable_grad()
+    def simulate(self, vector: Array, calibration: Calibration, loss_weight: float) -> Trial:
+        leaf = torch.tensor(vector, requires_grad=True)
+        network = self.region.variables.apply(leaf)
+        across = any(term.across for term in self.terms)
+        runs = compress_axes(self.engine, network, self.protocol, across)
+        values = {term.name: term.read(runs[term.across]) for term in self.terms}
+        values = self.calibrated(values, calibration)
+        for name, value in values.items():
+            if not value.isfinite().all():
+                raise ConvergenceError(f"{name} is not finite on this network")
+            if not value.requires_grad:
+                raise InputError(
+                    f"the objective {name} has no gradient; compute it from the trajectory with "
+                    "torch, without item(), detach() or numpy()"
+                )
+        costs = {term.name: term.cost(values[term.name]).item() for term in self.terms}
+        return Trial(
+            leaf,
+            runs[0],
+            values,
+            residuals=[target.residuals(values[target.name]) for target in self.targets],
+            target_cost=sum(costs[target.name] for target in self.targets),
+            other_cost=loss_weight * sum(costs[loss.name] for loss in self.losses),
+            miss=self.miss(values),
+        )
+
+    @torch.enable_grad()
+    def linearise(self, trial: Trial, loss_weight: float) -> LinearModel:
+        free = self.region.variables.free
+
+        def gradient(value: Tensor) -> Array:
+            (found,) = torch.autograd.grad(value, trial.vector, retain_graph=True)
+            if not found.isfinite().all():
+                raise ConvergenceError("the objective's gradient is not finite on this network")
+            return found.numpy() * free
+
+        rows = [
+            (r, t.at_least)
+            for t, own in zip(self.targets, trial.residuals, strict=True)
+            for r in own
+        ]
+        costs = [loss.cost(trial.values[loss.name]) for loss in self.losses]
+        return LinearModel(
+            residuals=np.array([residual.item() for residual, _ in rows]),
+            jacobian=np.array([gradient(residual) for residual, _ in rows]).reshape(-1, len(free)),
+            floors=np.array([floor for _, floor in rows], dtype=bool),
+            loss_gradient=loss_weight * gradient(torch.stack(costs).sum()) if costs else 0.0 * free,
+        )
+
+
+def _tensor(value: Any) -> Tensor:
+    return torch.as_tensor(value, dtype=torch.float64)

@@ -1,0 +1,171 @@
+"""Design, validate, and go on from the measured error until LAMMPS agrees."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+
+from gmds.design.checkpoint import Checkpoint, Progress
+from gmds.design.goals import Goals, Measurement
+from gmds.design.problem import Calibration, Problem, compress_axes
+from gmds.design.region import Region
+from gmds.design.result import Design, Verdict
+from gmds.design.search import State, descend
+from gmds.design.variables import Array
+from gmds.errors import LammpsError
+from gmds.network import Network
+from gmds.trajectory import Engine
+
+Advance = Callable[[int, int, str], None]
+
+SECONDS_BETWEEN_SAVES = 1.0
+GOOD_ENOUGH = 0.7  # of a tolerance; the rest is room for the noise of another run
+WORTH_CORRECTING = 1 / 3  # the share of a miss that the engine's error must explain
+
+
+@dataclass(frozen=True, kw_only=True)
+class Procedure:
+    region: Region
+    goals: Goals
+    engine: Engine  # differentiable; it may look at a shorter horizon
+    estimator: Engine  # measures the input when LAMMPS need not
+    validator: Engine
+    checkpoint: Checkpoint | None
+    advance: Advance
+
+    def run(self, progress: Progress | None) -> Design:
+        progress = progress or self._start()
+        problem = self._problem(progress.initial)
+        while True:
+            progress = self._descend(problem, progress)
+            validated = progress.rounds and progress.rounds[-1]["epoch"] == progress.state.epoch
+            if validated or not self.goals.settings.validate:
+                return self._conclude(problem, progress)
+            progress = self._validate(problem, progress)
+            self._save(progress)
+
+    def _start(self) -> Progress:
+        started = time.perf_counter()
+        goals, variables = self.goals, self.region.variables
+        exact = goals.settings.validate and goals.settings.relative_to_input
+        engine = self.validator if exact else self.estimator
+        runs = compress_axes(engine, variables.network, goals.protocol, goals.across)
+        problem = self._problem(goals.measure(runs))
+        initial = goals.measure(runs, problem.terms) | {"engine": "lammps" if exact else "gmds"}
+        calibration = {}
+        if relative := [target.name for target in problem.targets if target.relative]:
+            predicted = self._predict(problem, variables.network)
+            calibration = {name: (predicted[name], initial[name]) for name in relative}
+        state = State.start(variables, goals.settings.seed, calibration)
+        seconds = {f"{'validation' if exact else 'design'}_seconds": time.perf_counter() - started}
+        return Progress(state=state, initial=initial).replace(**seconds)
+
+    def _problem(self, initial: Measurement) -> Problem:
+        shorten = getattr(self.engine, "design_protocol", lambda protocol: protocol)
+        terms = self.goals.terms(initial)
+        return Problem(self.region, terms, self.engine, shorten(self.goals.protocol))
+
+    def _descend(self, problem: Problem, progress: Progress) -> Progress:
+        epochs = self.goals.settings.epochs
+        origin, saved = time.perf_counter() - progress.design_seconds, -SECONDS_BETWEEN_SAVES
+        kept = progress
+        try:
+            for state in descend(problem, progress.state, epochs):
+                progress = progress.replace(
+                    state=state, design_seconds=time.perf_counter() - origin
+                )
+                if progress.design_seconds - saved >= SECONDS_BETWEEN_SAVES:
+                    kept, saved = progress, progress.design_seconds
+                    self._save(progress)
+                self.advance(state.epoch, epochs, _remark(problem, state))
+        finally:  # Ctrl-C too
+            if progress is not kept:
+                self._save(progress)
+        return progress
+
+    def _validate(self, problem: Problem, progress: Progress) -> Progress:
+        started = time.perf_counter()
+        goals, state = self.goals, progress.state
+        network = self._network(state.vector)
+        record: dict[str, Any] = {
+            "epoch": state.epoch,
+            "predicted": self._predict(problem, network),
+        }
+        try:
+            runs = compress_axes(self.validator, network, goals.protocol, goals.across)
+        except LammpsError as error:
+            return progress.replace(rounds=(*progress.rounds, record | {"error": str(error)}))
+        record["validated"] = measured = goals.measure(runs, problem.terms)
+        record["miss"] = miss = problem.miss(measured)
+        rounds = (*progress.rounds, record)
+        if _best_of(rounds) is record:
+            progress = progress.replace(best=state.vector)
+
+        expected = problem.calibrated(record["predicted"], state.calibration)
+        surprise = problem.distance(expected, measured)
+        wanted = miss > GOOD_ENOUGH and surprise > WORTH_CORRECTING * miss
+        if wanted and len(rounds) < goals.settings.validations:
+            calibration: Calibration = {
+                t.name: (record["predicted"][t.name], measured[t.name]) for t in problem.targets
+            }
+            state = state.restarted(calibration=calibration)
+        seconds = progress.validation_seconds + time.perf_counter() - started
+        return progress.replace(state=state, rounds=rounds, validation_seconds=seconds)
+
+    def _conclude(self, problem: Problem, progress: Progress) -> Design:
+        settings, state, variables = self.goals.settings, progress.state, self.region.variables
+        rounds = progress.rounds if settings.validate else ()
+        best = _best_of(rounds)
+        vector = progress.best if best and progress.best is not None else state.vector
+        network = self._network(vector)
+        predicted = best["predicted"] if best else self._predict(problem, network)
+        verdict = Verdict(
+            targets=problem.targets,
+            final=best["validated"] if best else problem.calibrated(predicted, state.calibration),
+            rounds=rounds,
+            converged=state.history[-1]["miss"] <= 1,
+            out_of_epochs=state.epoch >= settings.epochs,
+            binding=self.region.binding(vector),
+        )
+        return Design(
+            network=network,
+            original=variables.network,
+            multipliers=torch.from_numpy(variables.multipliers(vector)),
+            rmsd=variables.rmsd(vector),
+            goals=self.goals,
+            terms=problem.terms,
+            reason=verdict.reason(),
+            initial=progress.initial,
+            predicted=predicted,
+            validated=best["validated"] if best else None,
+            rounds=rounds,
+            history=state.history,
+            notes=tuple(self.region.notes),
+            seconds={"design": progress.design_seconds, "validation": progress.validation_seconds},
+        )
+
+    def _network(self, vector: Array) -> Network:
+        return self.region.variables.apply(torch.from_numpy(vector))
+
+    @torch.no_grad()
+    def _predict(self, problem: Problem, network: Network) -> Measurement:
+        runs = compress_axes(self.engine, network, problem.protocol, self.goals.across)
+        return self.goals.measure(runs, problem.terms, ratio_only=problem.ratio_only)
+
+    def _save(self, progress: Progress) -> None:
+        if self.checkpoint:
+            self.checkpoint.save(progress)
+
+
+def _best_of(rounds: tuple[dict[str, Any], ...]) -> dict[str, Any] | None:
+    """The latest, if several miss by the same."""
+    measured = [record for record in reversed(rounds) if "miss" in record]
+    return min(measured, key=lambda record: record["miss"], default=None)
+
+
+def _remark(problem: Problem, state: State) -> str:
+    latest = state.history[-1]
+    parts = [f"{t.name} {latest[t.name]:.4g}" for t in problem.terms if t.name in latest]
+    return ", ".join(parts or [f"{latest['miss']:.3g} tolerances from the target"])

@@ -1,0 +1,101 @@
+"""The options of a design, checked. Their names are those of `gmds design`."""
+
+import math
+import os
+from dataclasses import asdict, dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from gmds.errors import InputError
+from gmds.io.atomic import PathLike
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    poisson: float | None = None
+    both_axes: bool = False
+    stress_scale: float | None = None
+    stress_curve: PathLike | tuple[Any, Any] | None = None  # a CSV file, or (strain, stress)
+    pocket: tuple[int, float] | None = None  # the centre's atom id, and the radius
+    pocket_poisson: float | None = None
+    pocket_load: float | None = None
+    min_modulus: float | None = None
+
+    vary: str = "both"
+    stiffness_range: tuple[float, float] = (0.01, 5.0)
+    min_length: float = 0.3
+    min_angle: float = 20.0
+    max_rmsd: float | None = None
+
+    epochs: int = 500
+    seed: int = 0
+    validate: bool = True
+    validations: int = 4  # at most this many, with more design between them
+
+    def __post_init__(self) -> None:
+        for name in ("poisson", "pocket_poisson"):
+            self._require(name, -math.inf, math.inf, "a finite number")
+        for name in ("stress_scale", "pocket_load", "min_modulus", "max_rmsd"):
+            self._require(name, 0, math.inf, "a positive number")
+        self._require("min_length", 0, 1, "a ratio between 0 and 1, such as 0.3")
+        self._require("min_angle", -math.ulp(0), 180, "in degrees, from 0 to under 180")
+        for name, least in (("epochs", 0), ("seed", 0), ("validations", 1)):
+            self._require(name, least - 1, math.inf, f"a whole number from {least} on", Integral)
+        if self.vary not in ("positions", "stiffness", "both"):
+            raise InputError(f"vary must be positions, stiffness or both, not {self.vary!r}")
+        low, high = self._pair("stiffness_range", "LO HI")
+        if not 0 < low < high < math.inf:
+            raise InputError(f"stiffness-range needs 0 < LO < HI, not {low:g} {high:g}")
+        if self.pocket is not None and not 0 < self._pair("pocket", "ATOM_ID RADIUS")[1] < math.inf:
+            raise InputError(f"the pocket's radius must be positive, not {self.pocket[1]}")
+        for name, needed in (
+            ("both_axes", "poisson"),
+            ("pocket_poisson", "pocket"),
+            ("pocket_load", "pocket"),
+        ):
+            given = getattr(self, name)
+            if given is not None and given is not False and getattr(self, needed) is None:
+                raise InputError(f"{_flag(name)} needs {needed} as well")
+        if self.stress_scale is not None and self.stress_curve is not None:
+            raise InputError("stress-scale and stress-curve both set the stress; give one of them")
+
+    @property
+    def relative_to_input(self) -> bool:
+        """Whether a target is a multiple of something measured on the input."""
+        return any(v is not None for v in (self.stress_scale, self.pocket_load, self.min_modulus))
+
+    @property
+    def has_target(self) -> bool:
+        absolute = (self.poisson, self.stress_curve, self.pocket_poisson)
+        return self.relative_to_input or any(value is not None for value in absolute)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: plain(value) for name, value in asdict(self).items()}
+
+    def _require(self, name: str, above: float, below: float, rule: str, kind: Any = Real) -> None:
+        value = getattr(self, name)
+        if value is None and getattr(Settings, name) is None:
+            return
+        if not (isinstance(value, kind) and above < value < below):
+            raise InputError(f"{_flag(name)} must be {rule}, not {value!r}")
+
+    def _pair(self, name: str, form: str) -> tuple[float, float]:
+        value = getattr(self, name)
+        try:
+            first, second = map(float, value)
+        except (TypeError, ValueError):
+            raise InputError(f"{_flag(name)} takes two numbers, {form}, not {value!r}") from None
+        return first, second
+
+
+def plain(value: Any) -> Any:
+    """`value` as JSON holds it."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _flag(name: str) -> str:
+    return name.replace("_", "-")
