@@ -1,9 +1,16 @@
 #include "ranks.h"
 
+#include <algorithm>
+#include <bit>
+#include <cstring>
+#include <functional>
+#include <thread>
+
 namespace gmds::plugin {
 namespace {
 
 constexpr int kTag = 26477;  // LAMMPS's own messages use small tags
+constexpr int kPollsBeforeYield = 50;
 
 }  // namespace
 
@@ -12,19 +19,49 @@ Ranks::Ranks(MPI_Comm world) : world_(world) {
   MPI_Comm_size(world, &count_);
 }
 
-void Ranks::sum(std::span<double> values) const {
+// By recursive doubling. MPI_Allreduce is no faster for a few numbers, need not give all ranks the
+// same bits, and spins while it waits, which is a thousand times slower when ranks share a core.
+template <class Number, class Combine>
+void Ranks::reduce(std::span<Number> values, const Combine& combine) const {
   if (count_ == 1) return;
-  const int size = static_cast<int>(values.size());
-  MPI_Allreduce(MPI_IN_PLACE, values.data(), size, MPI_DOUBLE, MPI_SUM, world_);
+  const auto mine = std::as_writable_bytes(values);
+  scratch_.resize(mine.size());
+  const auto merge_from = [&](int rank) {
+    receive(rank, scratch_);
+    wait();
+    for (std::size_t k = 0; k < values.size(); ++k) {
+      Number theirs{};
+      std::memcpy(&theirs, &scratch_[k * sizeof(Number)], sizeof(Number));
+      values[k] = combine(values[k], theirs);
+    }
+  };
+  // Each rank beyond a power of two is represented by one below it.
+  const auto inner = static_cast<int>(std::bit_floor(static_cast<unsigned>(count_)));
+  const int twin = me_ ^ inner;
+  if (me_ >= inner) {
+    send(twin, mine);
+    wait();
+    receive(twin, mine);
+  } else {
+    if (twin < count_) merge_from(twin);
+    for (int bit = 1; bit < inner; bit *= 2) {
+      send(me_ ^ bit, mine);
+      merge_from(me_ ^ bit);
+    }
+    if (twin < count_) send(twin, mine);
+  }
+  wait();
 }
 
+void Ranks::sum(std::span<double> values) const { reduce(values, std::plus{}); }
+
 std::int64_t Ranks::sum(std::int64_t value) const {
-  if (count_ > 1) MPI_Allreduce(MPI_IN_PLACE, &value, 1, MPI_LONG_LONG, MPI_SUM, world_);
+  reduce(std::span(&value, 1), std::plus{});
   return value;
 }
 
 double Ranks::max(double value) const {
-  if (count_ > 1) MPI_Allreduce(MPI_IN_PLACE, &value, 1, MPI_DOUBLE, MPI_MAX, world_);
+  reduce(std::span(&value, 1), [](double a, double b) { return std::max(a, b); });
   return value;
 }
 
@@ -41,7 +78,14 @@ void Ranks::send(int rank, std::span<const std::byte> bytes) const {
 }
 
 void Ranks::wait() const {
-  for (MPI_Request& request : pending_) MPI_Wait(&request, MPI_STATUS_IGNORE);
+#ifndef MPI_STUBS  // a serial LAMMPS has no MPI_Test, and nothing to wait for
+  for (MPI_Request& request : pending_) {
+    for (int done = 0, polls = 0; done == 0; polls = std::min(polls + 1, kPollsBeforeYield)) {
+      if (polls == kPollsBeforeYield) std::this_thread::yield();
+      MPI_Test(&request, &done, MPI_STATUS_IGNORE);
+    }
+  }
+#endif
   pending_.clear();
 }
 

@@ -60,11 +60,14 @@ class Ranks {
   void wait() const;
 
  private:
+  template <class Number, class Combine>
+  void reduce(std::span<Number> values, const Combine& combine) const;
   void throw_first(std::string failure) const;
 
   MPI_Comm world_;
   int me_ = 0, count_ = 1;
   mutable std::vector<MPI_Request> pending_;
+  mutable std::vector<std::byte> scratch_;
 };
 
 }  // namespace gmds::plugin
