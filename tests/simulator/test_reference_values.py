@@ -37,7 +37,7 @@ def test_stored_reference_values(model, file, settings, ratio, stress):
     [
         {"axis": "y", "lj": LJ},
         {"strain": -0.01, "pressure": 3000.0},
-        {"units": "lj", "timestep": 0.01, "rate": 1e-4, "damp": 1.0, "piston_damp": 100.0},
+        {"units": "lj", "timestep": 0.01, "rate": 1e-4, "damp": 1.0},
     ],
     ids=["along y", "tension under pressure", "lj units"],
 )

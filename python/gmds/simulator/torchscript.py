@@ -3,6 +3,7 @@
 import io
 import json
 import warnings
+import zipfile
 from importlib.metadata import version
 from typing import Any
 
@@ -34,18 +35,30 @@ def write_model(
     with warnings.catch_warnings(), torch.no_grad():
         warnings.filterwarnings("ignore", message=".*torch.jit.*")
         torch.jit.save(torch.jit.script(module.eval()), archive, extra)
-        reloaded = torch.jit.load(io.BytesIO(archive.getvalue()))
-        graph = _trial_graph()
+        contents = _without_debug_records(archive)
+        reloaded = torch.jit.load(io.BytesIO(contents))
+        graph = trial_graph()
         expected = predict(trained.eval(), graph)
         error = (predict(reloaded, graph) - expected).norm()
     if not error <= 1e-3 * expected.norm():
         raise GmdsError(f"the exported network differs from the trained one by {error:.3g}")
     with replacing(path) as scratch:
-        scratch.write_bytes(archive.getvalue())
+        scratch.write_bytes(contents)
         model_file.read_model(scratch)
 
 
-def _trial_graph(n_beads: int = 30, n_edges: int = 120) -> Graph:
+def _without_debug_records(archive: io.BytesIO) -> bytes:
+    """They hold paths of the machine that exported the model."""
+    cleaned = io.BytesIO()
+    with zipfile.ZipFile(archive) as source, zipfile.ZipFile(cleaned, "w") as target:
+        for name in source.namelist():
+            if not name.endswith(".debug_pkl"):
+                # Uncompressed, so that the fix can verify every checksum.
+                target.writestr(zipfile.ZipInfo(name), source.read(name))
+    return cleaned.getvalue()
+
+
+def trial_graph(n_beads: int = 30, n_edges: int = 120) -> Graph:
     random = torch.Generator().manual_seed(0)
     history = 1e-5 * torch.randn(n_beads, HISTORY, 2, generator=random, dtype=torch.float64)
     return Graph(

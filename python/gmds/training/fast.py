@@ -14,7 +14,7 @@ from gmds.physics.compression import frames_along_x
 from gmds.physics.native import core
 from gmds.simulator.fast_network import WIDTH, FastNetwork, fuse
 from gmds.simulator.graph import Graph, predict
-from gmds.simulator.implicit import ImplicitStepper
+from gmds.simulator.implicit import Gates, ImplicitStepper
 from gmds.simulator.torchscript import write_model
 from gmds.training.loop import Schedule
 from gmds.trajectory import Trajectory
@@ -25,15 +25,16 @@ SHORTEST_ROLLOUT = BOOTSTRAP + 1
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Schedule):
-    epochs: int = 40
+    epochs: int = 30
     batch: int = 4
     learning_rate: float = 5e-3
-    decay: float = 0.94
+    decay: float = 0.92
     clip: float = 1.0
     normalizer_epochs: int = 5
     layers: int = 2
     rollout: int = 16  # steps at most
     strides_per_run: int = 4  # in each epoch
+    gate_penalty: float = 2.0  # keeps the network quiet where it would only fit thermal noise
 
 
 class Sample(NamedTuple):
@@ -72,16 +73,20 @@ class Recipe:
         return [drawn[index] for index in random.permutation(len(drawn))]
 
     def loss(self, sample: Sample) -> Tensor:
-        """The log of the displacement's error over that of ITPO alone, so all strides count."""
+        """The log of the error over that of ITPO alone, so that all step lengths count alike."""
+        squares = []
 
         def gates(graph: Graph) -> Tensor:
             # To first order, tension is compression with every displacement reversed.
             seen = graph._replace(history=-graph.history) if sample.mirrored else graph
-            return predict(self.network, seen, self.device)
+            values = predict(self.network, seen, self.device)
+            squares.append(values.square().mean())
+            return values
 
         if sample[:2] not in self._errors_without:
-            self._errors_without[sample[:2]] = self._error(sample, None)
-        return (self._error(sample, gates) / self._errors_without[sample[:2]]).log()
+            self._errors_without[sample[:2]] = self._squared_errors(sample, None)
+        ratios = self._squared_errors(sample, gates) / self._errors_without[sample[:2]]
+        return ratios.mean().log() / 2 + self.settings.gate_penalty * torch.stack(squares).mean()
 
     def metadata(self) -> dict[str, Any]:
         steps = [
@@ -95,15 +100,23 @@ class Recipe:
             "settings": {"itpo": "newton", "tolerance": core.TOLERANCE, "barostat": "implicit"},
         }
 
-    def _error(self, sample: Sample, gates: Any) -> Tensor:
+    def _squared_errors(self, sample: Sample, gates: Gates | None) -> Tensor:
+        """Of the displacement and of the box, over the steps that follow the bootstrap."""
         run, (field, dumped) = self.runs[sample.run], self.frames[sample.run]
-        truth = dumped.displacement[:: sample.skip][1 : self.settings.rollout + 1]
-        stride = sample.skip * run.protocol.md_steps // (len(run.time) - 1)
-        strain = run.protocol.strain * sample.skip * len(truth) / (len(run.time) - 1)
-        stepper = ImplicitStepper(field, run.protocol.replace(stride=stride, strain=strain), gates)
-        errors = torch.stack([point.displacement for point in stepper.frames()]) - truth
+        truth = [values[:: sample.skip][1 : self.settings.rollout + 1] for values in dumped]
+        share = sample.skip / (len(run.time) - 1)
+        protocol = run.protocol.replace(
+            stride=round(share * run.protocol.md_steps),
+            strain=share * run.protocol.strain * len(truth[0]),
+        )
+        frames = zip(*ImplicitStepper(field, protocol, gates).frames(), strict=True)
+        beads, box = (
+            (torch.stack(found) - expected)[BOOTSTRAP:]
+            for found, expected in zip(frames, truth, strict=True)
+        )
         # A dump's centre of mass may drift, and that is no error of the model.
-        return (errors - errors.mean(dim=1, keepdim=True))[BOOTSTRAP:].norm()
+        beads = beads - beads.mean(dim=1, keepdim=True)
+        return torch.stack([beads.square().sum(), box.square().sum()])
 
 
 def export(path: PathLike, weights: dict[str, Tensor], metadata: dict[str, Any]) -> None:

@@ -1,0 +1,78 @@
+"""The small commands, and what all commands share."""
+
+import ast
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gmds
+from support import AUXETIC, FIXTURES, PLAIN, ROOT, run
+
+
+def test_compress_prints_one_json_object_and_writes_a_dump(tmp_path):
+    dump = tmp_path / "a $b #c.lammpstrj"
+    result = json.loads(run("gmds", "compress", AUXETIC, "--json", "-o", dump).stdout)
+    assert result["poisson_ratio"] == pytest.approx(-0.4986, abs=1e-3)
+    assert result["youngs_modulus"] == pytest.approx(result["stress"][-1] / result["strain"][-1])
+    written = gmds.io.read_trajectory(dump, gmds.Network.read(AUXETIC))
+    assert written.stress.tolist() == pytest.approx(result["stress"], abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["missing.data"], "missing.data"),
+        ([PLAIN, "-o", PLAIN], "would overwrite the input"),
+        ([PLAIN, "--rate", "-1"], "rate must be a positive number"),
+    ],
+)
+def test_bad_input_exits_with_status_2(words, message):
+    done = run("gmds", "compress", *words, status=2)
+    assert message in done.stderr
+    assert "Traceback" not in done.stderr
+    assert done.stdout == ""
+
+
+def test_export_and_info(tmp_path):
+    run("gmds", "export", FIXTURES / "model-v1" / "model.checkpoint.npz", "-o", tmp_path / "m.pt")
+    assert json.loads(run("gmds", "info", tmp_path / "m.pt", "--json").stdout)["preset"] == "fast"
+    assert set(json.loads(run("gmds", "info", "--json").stdout)["models"]) == {"default", "paper"}
+    assert Path(run("gmds", "info", "--plugin").stdout.strip()).is_file()
+
+
+def test_help_and_the_lammps_entry_point_import_nothing_heavy():
+    code = (
+        "import sys, gmds.cli, gmds.lammps; gmds.cli.build_app(); gmds.lammps.plugin_directory(); "
+        "print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "gmds.cli.design" in loaded
+    assert not {"torch", "numpy", "scipy", "matplotlib", "mpi4py"} & set(loaded)
+
+
+LAYERS = [
+    {"errors", "units", "protocol", "network", "trajectory", "checks", "parallel"},
+    {"io"},
+    {"physics"},
+    {"observables"},
+    {"simulator"},
+    {"lammps", "engines"},
+    {"design"},
+    {"training"},
+    {"report", "api"},
+    {"cli"},
+]
+
+
+def test_modules_import_only_from_lower_layers():
+    level = {name: index for index, layer in enumerate(LAYERS) for name in layer}
+    package = ROOT / "python" / "gmds"
+    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
+        own = level[path.relative_to(package).parts[0].removesuffix(".py")]
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("gmds"):
+                names = node.module.split(".")[1:2] or [alias.name for alias in node.names]
+                assert all(level[name] <= own for name in names), f"{path} imports {node.module}"
