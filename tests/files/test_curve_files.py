@@ -38,11 +38,16 @@ def test_form(curve, form, encoding):
     assert curve(FORMS[form], encoding) == [[0, 0.005, 0.01], [0, 0.25, 1.5]]
 
 
+def test_spaces_between_thousands(curve):
+    assert curve("0,01;1\u00a0250,5") == [[0.01], [1250.5]]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("strain,stress\n", "no row with a strain and a stress"),
         (CLEAN + "0.02,#N/A\n", "line 5: the stress is '#N/A'"),
+        (CLEAN + "#DIV/0!,2\n", "line 5: the strain is '#DIV/0!'"),
         (CLEAN + "0.02,nan\n", "not a finite number"),
         (CLEAN.replace("0,0", "0,O"), "line 2: the stress is 'O'"),
         (CLEAN + "0.01,2\n", "strain 0.01 comes twice"),

@@ -140,6 +140,11 @@ def test_script_overrides_the_file(read):
     assert read(CLEAN, "bond_coeff 2 4.0 1.3").stiffness[[0, -1]].tolist() == [0.75, 4.0]
 
 
+def test_script_without_coefficients(read):
+    with pytest.warns(GmdsWarning, match="has no bond_coeff"):
+        read(CLEAN, "run 100")
+
+
 def test_pair_coefficients_are_reported_unless_the_protocol_has_them(read):
     text = data_text({**SECTIONS, "Pair Coeffs # lj/cut": ["1 0.01 1", "2 0.01 1"]})
     with pytest.warns(GmdsWarning, match="not used; to apply them, give --lj 0.01 1.0 CUTOFF"):

@@ -10,6 +10,7 @@ import gmds
 from gmds import GmdsWarning, InputError, Protocol
 from gmds.io import read_trajectory
 from sample_files import drifting_lattice, reference_run
+from support import REFERENCE
 
 NETWORK = drifting_lattice()
 PROTOCOL = Protocol(timestep=0.05)
@@ -99,6 +100,7 @@ def test_bead_that_crosses_the_edge(clean, frames, read_text):
 
 def test_encodings(clean, frames, read_text):
     text = "".join(frames)
+    assert_same(read_text(text.rstrip()), clean)
     assert_same(read_text(gzip.compress(text.encode())), clean)
     assert_same(read_text(text.replace("\n", " \r\n\r\n").encode("utf-16")), clean)
 
@@ -139,6 +141,18 @@ def test_frames_repeated_by_a_restart(clean, frames, read_text):
     assert_same(read_text([*frames[:7], *frames[4:]]), clean)
     with pytest.warns(GmdsWarning, match="cut off"):
         assert_same(read_text([*frames[:7], frames[7][:500], *frames[4:]]), clean)
+
+
+def test_real_restart_that_appends(tmp_path):
+    fixes = re.findall("(?m)^fix .*", (REFERENCE / "in.reference").read_text())
+    again = ["clear", "read_restart half.1000", "comm_modify cutoff 3", *fixes]
+    again += [DUMP + "dump_modify early append yes", "run 3000"]
+    first = DUMP + "restart 1000 half\nrun 1900\n"
+    reference_run(tmp_path, NETWORK, (RUN, first + "\n".join(again)))
+    assert (tmp_path / "early").read_text().count("TIMESTEP\n1200\n") == 2
+    trajectory = read_trajectory(tmp_path / "early", NETWORK, PROTOCOL)
+    assert trajectory.time.tolist() == [20.0 * frame for frame in range(11)]
+    assert trajectory.protocol.strain == pytest.approx(0.002, rel=1e-3)
 
 
 @pytest.mark.parametrize("kept", [3, 15, 30, 60, 230, 700, -5])

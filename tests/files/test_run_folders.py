@@ -79,6 +79,11 @@ def test_folders_that_are_no_run(folder, tmp_path):
         find_runs(tmp_path / "absent")
 
 
+def test_data_file_named_like_the_dump_is_chosen(folder):
+    shutil.copy(folder / "net.data", folder / "dump.lmp")
+    assert find_runs(folder)[0].data.name == "dump.lmp"
+
+
 def test_assumptions_are_said_once(folder, original):
     assert describe(load_runs(find_runs([folder, original]), STEP)) == [
         "2 of 2 runs: 11 frames, 1000 steps of 0.05 apart; strain 0.0005 per frame along x, "
@@ -155,6 +160,11 @@ def test_wrong_stiffness_warns_once(folder, tmp_path):
 def test_right_settings_raise_no_doubt(tmp_path, variables, settings):
     reference_run(tmp_path, NETWORK, **variables)
     assert load_runs(find_runs(tmp_path), {**STEP, **settings})[0].doubts == {}
+
+
+def test_thermal_motion_raises_no_doubt(tmp_path):
+    reference_run(tmp_path, NETWORK, ("1.0e-7 1.0e-7", "1.0e-2 1.0e-2"), every=0.5, strain=5e-4)
+    assert load_runs(find_runs(tmp_path), STEP)[0].doubts == {}
 
 
 def test_tension_along_y(tmp_path):

@@ -16,15 +16,17 @@ PathLike = str | os.PathLike[str]
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path beside `path`, and move it there if the block succeeds."""
     target = Path(path)
-    if target.is_dir():
-        raise InputError(f"{target} is a folder; give the name of a file to write")
-    target.parent.mkdir(parents=True, exist_ok=True)
-    scratch = target.with_name(f".partial-{os.getpid()}-{target.name}")
+    if target.exists() and not target.is_file():
+        kind = "a folder" if target.is_dir() else "a device or a pipe"
+        raise InputError(f"{target} is {kind}; give the name of a file to write")
+    final = Path(os.path.realpath(target))  # a link stays a link
+    final.parent.mkdir(parents=True, exist_ok=True)
+    scratch = final.with_name(f".partial-{os.getpid()}-{target.name}")
     try:
         yield scratch
         with scratch.open("rb") as written:
             os.fsync(written.fileno())
-        scratch.replace(target)
+        scratch.replace(final)
     except OSError as error:
         if error.filename in (None, str(scratch)):
             error.filename = str(target)

@@ -17,6 +17,8 @@ MAX_LINES = 100_000
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # the comma comes late: it may be a decimal mark
 _NAMES = ("strain", "stress")
+_ERROR_CELL = re.compile(r"#[^\sa-z,;]+[,;\t]")  # like #N/A, which is no comment
+_THOUSANDS = re.compile("[\u00a0\u202f]")  # no-break spaces
 
 Row = tuple[int, list[str]]
 
@@ -51,7 +53,7 @@ def _split(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
     rows = []
     for number, line in lines:
         text = " ".join(line.split()) if delimiter == " " else line.rstrip("\n")
-        if text.lstrip().startswith("#"):
+        if text.lstrip().startswith("#") and not _ERROR_CELL.match(text):
             if not all(name in text.lower() for name in _NAMES):
                 continue
             text = text.lstrip("# ")
@@ -63,7 +65,8 @@ def _split(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
 
 
 def _value(cell: str) -> float | None:
-    value = to_number(cell.removeprefix("'").removesuffix("%").replace(",", "."))
+    digits = _THOUSANDS.sub("", cell).removeprefix("'").removesuffix("%")
+    value = to_number(digits.replace(",", "."))
     return value / 100 if value is not None and cell.endswith("%") else value
 
 

@@ -48,6 +48,9 @@ def read_data(
             fields[name] = torch.from_numpy(np.ascontiguousarray(value))
     network = Network(**fields)
     check_network(network, str(path))
+    if coefficients is not None and not any(c.name.endswith(("coeff", "mass")) for c in script):
+        message = f"{coefficients} has no bond_coeff, angle_coeff or mass line"
+        warnings.warn(message, GmdsWarning, stacklevel=3)
     compare_pair_forces(data, script, protocol.lj if protocol else None)
     units = _last_word(script, "units") or units_in_title(data.title)
     if protocol and units in UNITS and units != protocol.units:

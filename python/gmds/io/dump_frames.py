@@ -84,7 +84,7 @@ def _items(path: PathLike, count: int) -> Iterator[Table | None]:
     room, unfinished = max(count, 3), False
     try:
         for number, line in numbered_lines(path):
-            if line[-1] != "\n":
+            if line[-1] != "\n" and not _looks_whole(line, item):
                 unfinished = not line.isspace()
             elif "ITEM:" in line:
                 if item is not None:
@@ -109,6 +109,15 @@ def _items(path: PathLike, count: int) -> Iterator[Table | None]:
         yield item
     if unfinished:
         yield None
+
+
+def _looks_whole(line: str, item: Table | None) -> bool:
+    """An editor may strip the last newline. A cut would leave the last number short."""
+    words = line.split()
+    if item is None or not item.rows or len(words) != len(item.comment.split()) or not words:
+        return False
+    lengths = [len(row.split()[-1].lstrip("-")) for row in item.rows]
+    return item.name == "ATOMS" and len(words[-1].lstrip("-")) >= float(np.median(lengths)) - 1
 
 
 def _start_item(path: PathLike, number: int, heading: str) -> Table:

@@ -1,6 +1,6 @@
 """Rows of numbers that remember their lines, so that an error can point at one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -43,7 +43,7 @@ class Table:
         used = [index for index, name in enumerate(columns) if name is not None]
         names = [name for name in columns if name is not None]
         self._require_width(columns)
-        converters = {}
+        converters: dict[int | str, Callable[[str], object]] = {}
         if labels and "type" in columns:
             converters[columns.index("type")] = lambda word: labels.get(word, word)
         try:

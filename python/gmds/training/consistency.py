@@ -17,8 +17,9 @@ from gmds.units import UNITS
 
 FRAMES = 16  # tested at most
 FRICTION_FACTOR = 1.3  # a friction time within this factor passes
-FORCE_MISFIT = 0.02  # of the forces that the strain alone would cause
+FORCE_MISFIT = 0.002  # of the forces that the strain alone would cause
 PRESSURE_MISFIT = 0.2  # of the driven stress
+STEADY = 0.95  # the least mean velocity, in RMS velocities, that counts as a drift
 SMOOTH = 0.3  # the largest second difference, in first differences, that resolves the motion
 
 
@@ -86,8 +87,8 @@ def _force_field(balance: _Balance) -> str | None:
     friction = _along(balance.force, balance.momentum)[:, None].clamp(min=0) * balance.momentum
     left = balance.force - friction
     lasting = left.mean(dim=0)
-    blur = 2 * _size(left - lasting) + _size(friction) + _size(balance.lag)
-    blur += _size(balance.inertia.mean(dim=0))
+    blur = 2 * _size(left - lasting) + SMOOTH * _size(friction)
+    blur += _size(balance.lag) + _size(balance.inertia.mean(dim=0))
     strained = _size(balance.affine) + 1e-6 * _size(balance.stress)
     if _size(lasting) <= FORCE_MISFIT * strained + blur:
         return None
@@ -100,7 +101,9 @@ def _force_field(balance: _Balance) -> str | None:
 
 def _friction(balance: _Balance, run: Trajectory) -> str | None:
     smooth = balance.inertia.norm(dim=1) * run.time[1] < SMOOTH * balance.momentum.norm(dim=1)
-    if smooth.sum() < max(3, len(smooth) / 2):
+    # Heat makes up for the friction on thermal motion, so only a steady drift can show it.
+    drifting = _size(balance.momentum.mean(dim=0)) > STEADY * _size(balance.momentum)
+    if smooth.sum() < max(3, len(smooth) / 2) or not drifting:
         return None
     force, inertia, momentum, _, lag, _ = (term[smooth] for term in balance)
     damp = run.protocol.damp
@@ -117,7 +120,7 @@ def _friction(balance: _Balance, run: Trajectory) -> str | None:
     better = f", which suggests {damp / middle:.2g}" if 0 < high < 1.5 * low else ""
     return (
         f"the friction time {damp:g} does not fit the dump{better}. Check --damp, and also "
-        f"--timestep (now {run.protocol.timestep:g}), --units and the masses"
+        f"--timestep (now {run.protocol.timestep:g}), --units, the masses and the force field"
     )
 
 

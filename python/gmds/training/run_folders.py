@@ -109,6 +109,8 @@ def _search(folder: Path, above: list[Path], seen: set[Path]) -> tuple[list[_Fou
     own = [path for path, kind in kinds.items() if kind == "data"]
     dumps = tuple(path for path, kind in kinds.items() if kind == "dump")
     data = own or above
+    if dumps:
+        data = [path for path in data if _stem(path) == _stem(dumps[0])] or data
     if dumps and len(data) > 1:
         names = ", ".join(path.name for path in data[:3])
         raise InputError(
@@ -121,6 +123,10 @@ def _search(folder: Path, above: list[Path], seen: set[Path]) -> tuple[list[_Fou
         more, others = _search(path, [] if dumps else own, seen)
         found, orphans = found + more, orphans + others
     return found, orphans
+
+
+def _stem(path: Path) -> str:
+    return path.name.partition(".")[0]
 
 
 def _kind(path: Path) -> str | None:

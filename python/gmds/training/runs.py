@@ -124,7 +124,7 @@ def _doubts(
     for name in (*_ASSUMABLE, "rate", "axis"):
         if name not in settings:
             continue
-        given = Protocol(lj=settings[name]).lj if name == "lj" else settings[name]
+        given: Any = Protocol(lj=settings[name]).lj if name == "lj" else settings[name]
         used = getattr(trajectory.protocol, name)
         if given != used and not (
             isinstance(used, float) and math.isclose(given, used, rel_tol=0.02)
