@@ -1,6 +1,7 @@
 """Compression by molecular dynamics in LAMMPS: the answer that every other engine is held to."""
 
 import gzip
+import os
 import shutil
 import tempfile
 import warnings
@@ -17,6 +18,7 @@ from gmds.lammps import script
 from gmds.lammps.session import Session
 from gmds.lammps.stability import require_stable_timestep
 from gmds.network import Network, minimum_image
+from gmds.parallel import NO_ROOM
 from gmds.protocol import Protocol
 from gmds.trajectory import Trajectory
 
@@ -119,7 +121,13 @@ def _dumping(session: Session, target: Path, every: int) -> Iterator[None]:
                 "dump_modify frames sort id format float %.17g units yes time yes",
             ]
         )
-        yield
+        try:
+            yield
+        except LammpsError as error:
+            for code in NO_ROOM:
+                if os.strerror(code) in str(error):
+                    raise OSError(code, os.strerror(code)) from error
+            raise
         session.run(["undump frames"])
         with gzip.open(scratch, "wb") if target.suffix == ".gz" else scratch.open("wb") as output:
             shutil.copyfileobj(frames, output)

@@ -17,16 +17,30 @@ from gmds.lammps.jamming import MIN_BONDS
 from gmds.network import Network
 from gmds.observables import poisson_ratio, youngs_modulus
 from gmds.simulator.rollout import Simulator
-from gmds.training.datasets.goal import Goal, allowed
+from gmds.training.datasets.goal import MIN_LENGTH, Goal, allowed
 
-TRIALS = 600
-PATIENCE = 30  # failed trials in a row
+TRIALS = 300
+PATIENCE = 20  # failed trials in a row
 SOFTEST = 0.02  # of the jammed network's modulus
-FEWEST_BONDS_PER_BEAD = 2.05  # a network is floppy below 2
-MOST_PRUNED = 0.01  # share of the bonds, in one trial
 PRUNING_EFFECT = 4.0  # removing a bond does about this much more than its gradient says
 MOVED_SHARE = 0.5
-LARGEST_MOVE = 0.05  # standard deviation, in bead spacings
+LARGEST_MOVE = 0.1  # standard deviation, in bead spacings
+
+
+@dataclass(frozen=True)
+class Style:
+    moves_beads: bool
+    pruned_at_once: float  # share of the bonds
+    bonds_per_bead: float  # the fewest; a network is floppy below 2
+    min_length: float = MIN_LENGTH
+
+    def region(self, network: Network) -> Region:
+        return allowed(network, "positions" if self.moves_beads else "stiffness", self.min_length)
+
+
+PRUNING = Style(moves_beads=False, pruned_at_once=0.01, bonds_per_bead=2.05)
+# Under the prestress of Lennard-Jones, a network with fewer or shorter bonds snaps between states.
+PERTURBATION = Style(moves_beads=True, pruned_at_once=0.003, bonds_per_bead=2.3, min_length=0.7)
 
 
 @dataclass(frozen=True)
@@ -40,23 +54,24 @@ class Candidate:
 
 
 def climb(
-    network: Network, goal: Goal, random: np.random.Generator, *, perturbing: bool
+    network: Network, goal: Goal, random: np.random.Generator, style: Style
 ) -> Network | None:
-    """Prune the most useful bonds or, if `perturbing`, any useful ones, and move beads too."""
-    region = allowed(network, "positions" if perturbing else "stiffness")
+    """Prune the most useful bonds or, if beads move too, any useful ones."""
+    region = style.region(network)
     best = _assess(region, region.variables.start(), goal)
     softest, failures = SOFTEST * best.modulus, 0
     for _ in range(TRIALS):
         if best.miss <= goal.tolerance or failures == PATIENCE:
             break
         reach = best.miss / (1 + failures)
-        moves = _random_moves(best, reach, random) if perturbing else 0 * _moves(best)
-        pruned = _bonds_to_prune(best, reach, random, greedy=not (perturbing or failures))
+        moves = _random_moves(best, reach, random) if style.moves_beads else 0 * _moves(best)
+        pruned = _bonds_to_prune(
+            best, reach, style, random if style.moves_beads or failures else None
+        )
         drawn = best.region.variables.network.without_bonds(torch.tensor(pruned, dtype=torch.long))
-        region = allowed(drawn, "positions" if perturbing else "stiffness")
         failures += 1
         try:
-            trial = _assess(region, np.append(moves, np.zeros(len(drawn.bonds))), goal)
+            trial = _assess(style.region(drawn), np.append(moves, np.zeros(len(drawn.bonds))), goal)
         except ConvergenceError:
             continue
         if trial.miss < best.miss and trial.modulus > softest:
@@ -80,15 +95,15 @@ def _assess(region: Region, vector: Array, goal: Goal) -> Candidate:
 
 
 def _bonds_to_prune(
-    best: Candidate, reach: float, random: np.random.Generator, *, greedy: bool
+    best: Candidate, reach: float, style: Style, random: np.random.Generator | None
 ) -> list[int]:
     """Bonds that share no bead, and together should change the ratio by less than `reach`."""
     bonds = best.network.bonds.numpy()
     gains = -PRUNING_EFFECT * best.downhill[~best.region.variables.is_move]
     useful = np.flatnonzero((gains > 0) & (gains < reach))
-    odds = gains[useful] / (1 if greedy else random.exponential(size=len(useful)))
+    odds = gains[useful] / (random.exponential(size=len(useful)) if random else 1)
     spare = np.bincount(bonds.ravel()) > MIN_BONDS
-    room = min(MOST_PRUNED * len(bonds), len(bonds) - FEWEST_BONDS_PER_BEAD * len(spare))
+    room = min(style.pruned_at_once * len(bonds), len(bonds) - style.bonds_per_bead * len(spare))
     pruned: list[int] = []
     for bond in useful[np.argsort(-odds, kind="stable")]:
         if len(pruned) >= room or gains[bond] > reach:

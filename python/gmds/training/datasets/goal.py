@@ -19,5 +19,5 @@ class Goal:
     protocol: Protocol
 
 
-def allowed(network: Network, vary: str) -> Region:
-    return Region(Variables(network, vary, STIFFNESS_RANGE), MIN_LENGTH, MIN_ANGLE, None)
+def allowed(network: Network, vary: str, min_length: float = MIN_LENGTH) -> Region:
+    return Region(Variables(network, vary, STIFFNESS_RANGE), min_length, MIN_ANGLE, None)

@@ -8,7 +8,7 @@ from gmds.design.problem import Problem
 from gmds.design.search import State, descend
 from gmds.network import Network
 from gmds.simulator.rollout import Simulator
-from gmds.training.datasets.climbing import climb
+from gmds.training.datasets.climbing import PERTURBATION, PRUNING, climb
 from gmds.training.datasets.goal import Goal, allowed
 
 EPOCHS = 300
@@ -17,7 +17,7 @@ EPOCHS = 300
 def steer(kind: str, network: Network, goal: Goal, random: np.random.Generator) -> Network | None:
     """`network` with a ratio within the goal's tolerance, or None if it cannot get there."""
     if kind in ("pruning", "perturbation"):
-        return climb(network, goal, random, perturbing=kind == "perturbation")
+        return climb(network, goal, random, PRUNING if kind == "pruning" else PERTURBATION)
     region = allowed(network, "positions" if kind == "displacement" else "stiffness")
     target = targets.poisson_ratio(goal.ratio, tolerance=goal.tolerance)
     problem = Problem(region, (target,), Simulator("none"), goal.protocol)

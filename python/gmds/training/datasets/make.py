@@ -1,5 +1,6 @@
 """Making a dataset: jam, steer, compress in LAMMPS, and keep the run if its ratio is in range."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import torch
 
 from gmds import parallel
 from gmds.design.limits import AngleLimit
-from gmds.errors import ConvergenceError, InputError
+from gmds.errors import ConvergenceError, GmdsWarning, InputError
 from gmds.io.atomic import PathLike
 from gmds.lammps.jamming import jam
 from gmds.lammps.reference import compress_reference
@@ -95,11 +96,13 @@ def _make_run(plan: Plan, index: int, folder: Path) -> None:
             goal = Goal(target - bias, plan.tolerance, coarse)
             try:
                 network = steer(kind, _jammed(plan, random), goal, random)
-            except ConvergenceError:
+                if network is None:
+                    continue
+                # LAMMPS warns if it cannot relax the network, and such a run would teach nothing.
+                with warnings.catch_warnings(action="error", category=GmdsWarning):
+                    run = compress_reference(network, protocol, dump=scratch / "dump.lammpstrj")
+            except (ConvergenceError, GmdsWarning):
                 continue
-            if network is None:
-                continue
-            run = compress_reference(network, protocol, dump=scratch / "dump.lammpstrj")
             ratio = poisson_ratio(run).item()
             if plan.poisson_range[0] <= ratio <= plan.poisson_range[1]:
                 network.write(scratch / "network.data")

@@ -1,0 +1,136 @@
+"""Measures every model on the held-out runs, and rewrites the tables of docs/comparison.md."""
+
+import argparse
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from gmds import ConvergenceError, parallel
+from gmds.cli.progress import progress
+from gmds.engines import make_engine
+from gmds.io.atomic import write_text
+from gmds.training.evaluation.parity import write_parity_plot
+from gmds.training.evaluation.scores import (
+    SHIPPED_RANGE,
+    Score,
+    score_run,
+    summarize,
+    summarize_groups,
+)
+from gmds.training.runs import find_runs, load_run
+
+ROOT = Path(__file__).parents[1]
+ENGINES = {
+    "static predictor": {"name": "static"},
+    "paper, ITPO off": {"model": "paper", "itpo": 0},
+    "paper": {"model": "paper"},
+    "none": {"model": "none"},
+    "default": {"model": "default"},
+}
+STRIDES = (200, 1000, 5000, 10000, 25000)
+
+
+class Case(NamedTuple):
+    model: str
+    stride: int
+    step: int | None  # None is the whole run
+
+
+SHORT = [Case(model, 200, 50) for model in ENGINES]
+WHOLE = [Case("static predictor", 200, None)]
+WHOLE += [Case(model, stride, None) for stride in STRIDES for model in ("none", "default")]
+
+
+def measure(folder: Path) -> tuple[dict[Case, list[Score]], int]:
+    """Each case's scores, without the runs on which it did not converge, and the number of runs."""
+    engines = {title: make_engine(**settings) for title, settings in ENGINES.items()}
+    scores: dict[Case, list[Score]] = {case: [] for case in SHORT + WHOLE}
+    runs = find_runs(folder)
+    with progress("runs") as advance, parallel.one_thread():
+        for done, files in enumerate(runs, start=1):
+            run = load_run(files)
+            for case, found in scores.items():
+                try:
+                    engine = engines[case.model]
+                    found.append(score_run(engine, run, stride=case.stride, step=case.step))
+                except ConvergenceError as error:
+                    print(f"{files.folder}, {case}: {error}", file=sys.stderr)
+            advance(done, len(runs), "")
+    return scores, len(runs)
+
+
+def cell(value: float | None, style: str, scale: float = 1) -> str:
+    return "–" if value is None else format(value * scale, style).replace("-", "−")
+
+
+def label(case: Case, scores: list[Score], runs: int) -> str:
+    return case.model + (f" (failed on {runs - len(scores)})" if len(scores) < runs else "")
+
+
+def short_row(case: Case, scores: list[Score], runs: int) -> dict[str, str]:
+    groups = summarize_groups(scores, SHIPPED_RANGE)
+
+    def both(key: str, style: str) -> str:
+        return " / ".join(cell(groups[side][key], style) for side in ("inside", "outside"))
+
+    return {
+        "Model": label(case, scores, runs),
+        "R² of ν": both("r2", ".5f"),
+        "R², all runs": cell(groups["all"]["r2"], ".5f"),
+        "Mean error of ν": both("mean_error", ".5f"),
+        "Displacement error": both("displacement_error", ".2%"),
+        "Force drift": both("force_drift", ".4f"),
+        "ms per step": cell(groups["all"]["seconds_per_step"], ".2f", 1000),
+    }
+
+
+def whole_row(case: Case, scores: list[Score], runs: int) -> dict[str, str]:
+    groups = summarize_groups(scores, SHIPPED_RANGE)
+    auxetic = summarize([score for score in scores if score.final_ratio < 0])
+    errors = (cell(g["displacement_error"], ".3%") for g in (groups["inside"], groups["outside"]))
+    return {
+        "Model": label(case, scores, runs),
+        "Stride": "–" if case.model == "static predictor" else str(case.stride),
+        "R² of ν": " / ".join(cell(groups[side]["r2"], ".6f") for side in ("inside", "outside")),
+        "Largest error of ν": cell(groups["all"]["max_error"], ".5f"),
+        "Displacement error": " / ".join(errors),
+        "On auxetic runs": cell(auxetic["displacement_error"], ".3%"),
+        "ms per step": cell(groups["all"]["seconds_per_step"], ".2f", 1000),
+    }
+
+
+def table(rows: list[dict[str, str]]) -> str:
+    lines: list[Iterable[str]] = [rows[0], ["---"] * len(rows[0]), *(r.values() for r in rows)]
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=Path, help="default: made under build/ by their recipe")
+    parser.add_argument("--page", type=Path, default=ROOT / "docs" / "comparison.md")
+    arguments = parser.parse_args()
+    folder = arguments.runs or ROOT / "build" / "held-out"
+    if not arguments.runs:
+        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+        recipe = ROOT / "recipes" / "held-out-data.sh"
+        subprocess.run([recipe, folder], check=True, env={**os.environ, "PATH": path})
+
+    scores, runs = measure(folder)
+    page = arguments.page.read_text(encoding="utf-8")
+    for name, cases, row in (("short", SHORT, short_row), ("whole", WHOLE, whole_row)):
+        text = table([row(case, scores[case], runs) for case in cases])
+        print(text)
+        page = re.sub(
+            rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", f"\n{text}\n", page, flags=re.S
+        )
+    write_text(arguments.page, page)
+    panels = {case.model: scores[case] for case in SHORT}
+    write_parity_plot(arguments.page.parent / "images" / "comparison.png", panels, SHIPPED_RANGE)
+
+
+if __name__ == "__main__":
+    main()
