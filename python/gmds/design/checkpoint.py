@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gmds.design.goals import Measurement
-from gmds.design.search import State
+from gmds.design.state import State
 from gmds.design.variables import Array
 from gmds.errors import InputError
 from gmds.io.atomic import replacing
@@ -24,7 +24,7 @@ class Progress:
     initial: Measurement
     # One for each validation: its epoch, and `predicted`, `validated` and `miss`, or an `error`.
     rounds: tuple[dict[str, Any], ...] = ()
-    best: Array | None = None  # the design of the round with the smallest miss
+    confirmed: Array | None = None  # the design of the round with the smallest miss
     design_seconds: float = 0.0
     validation_seconds: float = 0.0
 

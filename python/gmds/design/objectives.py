@@ -15,6 +15,7 @@ Measure = Callable[[Trajectory], Tensor]
 # Every target's error counts this much at its tolerance, so Poisson's ratio costs (ν − ν*)².
 ERROR_AT_TOLERANCE = 0.01
 SMOOTH_MODES = 4
+DIFFERENCED_POINTS = 10
 
 
 class Objective:
@@ -96,7 +97,7 @@ class Target(Term):
 
     `relative` makes the tolerance a share of the value. With `at_least`, the value is a floor, and
     the design aims one tolerance above it. A curve's error also counts through its first and
-    second differences, weighted by `slope` and `curvature`.
+    second derivatives, weighted by `slope` and `curvature`.
     """
 
     value: float | Tensor
@@ -119,12 +120,6 @@ class Target(Term):
     @property
     def goal(self) -> Tensor:
         return torch.as_tensor(self.value, dtype=torch.float64).detach()
-
-    def wording(self, goal: float) -> str:
-        if self.at_least:
-            return f"at least {goal:.4g}"
-        tolerance = f"{100 * self.tolerance:g}%" if self.relative else f"{self.tolerance:g}"
-        return f"{goal:.4g} ± {tolerance}"
 
     def errors(self, value: Tensor) -> Tensor:
         """Signed distances from the aim, in tolerances."""
@@ -164,8 +159,11 @@ class Target(Term):
         return (residuals.clamp(max=0) if self.at_least else residuals).square().sum()
 
     def _with_differences(self, errors: Tensor) -> Tensor:
+        """By the share of the curve's length, and on a few points, lest noise in a file rule."""
+        coarse = errors[:: math.ceil(len(errors) / DIFFERENCED_POINTS)]
         weights = enumerate((self.slope, self.curvature), start=1)
-        return torch.cat([errors, *(math.sqrt(w) * errors.diff(n, dim=0) for n, w in weights if w)])
+        scales = {n: math.sqrt(weight) * (len(coarse) - 1) ** n for n, weight in weights if weight}
+        return torch.cat([errors, *(scale * coarse.diff(n, dim=0) for n, scale in scales.items())])
 
 
 def terms_of(objective: Measure) -> tuple[Term, ...]:

@@ -34,13 +34,8 @@ class Trial:
     trajectory: Trajectory
     values: dict[str, Tensor]  # of each term, calibrated
     residuals: list[Tensor]  # of each target
-    target_cost: float
-    other_cost: float
+    cost: float
     miss: float  # the worst target's, in tolerances
-
-    @property
-    def cost(self) -> float:
-        return self.target_cost + self.other_cost
 
 
 @dataclass(frozen=True)
@@ -105,14 +100,16 @@ class Problem:
                     f"the objective {name} has no gradient; compute it from the trajectory with "
                     "torch, without item(), detach() or numpy()"
                 )
-        costs = {term.name: term.cost(values[term.name]).item() for term in self.terms}
+        costs = [
+            term.cost(values[term.name]).item() * (1 if isinstance(term, Target) else loss_weight)
+            for term in self.terms
+        ]
         return Trial(
             leaf,
             runs[0],
             values,
             residuals=[target.residuals(values[target.name]) for target in self.targets],
-            target_cost=sum(costs[target.name] for target in self.targets),
-            other_cost=loss_weight * sum(costs[loss.name] for loss in self.losses),
+            cost=sum(costs),
             miss=self.miss(values),
         )
 

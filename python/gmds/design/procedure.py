@@ -12,7 +12,8 @@ from gmds.design.goals import Goals, Measurement
 from gmds.design.problem import Calibration, Problem, compress_axes
 from gmds.design.region import Region
 from gmds.design.result import Design, Verdict
-from gmds.design.search import State, descend
+from gmds.design.search import descend
+from gmds.design.state import State
 from gmds.design.variables import Array
 from gmds.errors import LammpsError
 from gmds.network import Network
@@ -88,7 +89,7 @@ class Procedure:
     def _validate(self, problem: Problem, progress: Progress) -> Progress:
         started = time.perf_counter()
         goals, state = self.goals, progress.state
-        network = self._network(state.vector)
+        network = self._network(state.best)
         record: dict[str, Any] = {
             "epoch": state.epoch,
             "predicted": self._predict(problem, network),
@@ -101,7 +102,7 @@ class Procedure:
         record["miss"] = miss = problem.miss(measured)
         rounds = (*progress.rounds, record)
         if _best_of(rounds) is record:
-            progress = progress.replace(best=state.vector)
+            progress = progress.replace(confirmed=state.best)
 
         expected = problem.calibrated(record["predicted"], state.calibration)
         surprise = problem.distance(expected, measured)
@@ -118,14 +119,14 @@ class Procedure:
         settings, state, variables = self.goals.settings, progress.state, self.region.variables
         rounds = progress.rounds if settings.validate else ()
         best = _best_of(rounds)
-        vector = progress.best if best and progress.best is not None else state.vector
+        vector = progress.confirmed if best and progress.confirmed is not None else state.best
         network = self._network(vector)
         predicted = best["predicted"] if best else self._predict(problem, network)
         verdict = Verdict(
             targets=problem.targets,
             final=best["validated"] if best else problem.calibrated(predicted, state.calibration),
             rounds=rounds,
-            converged=state.history[-1]["miss"] <= 1,
+            converged=state.best_miss <= 1,
             out_of_epochs=state.epoch >= settings.epochs,
             binding=self.region.binding(vector),
         )

@@ -93,9 +93,8 @@ class Verdict:
     def _cause(self) -> str:
         if self.converged:
             return (
-                f"The engine expected to meet the target, but LAMMPS disagreed in "
-                f"{len(self.rounds)} of {len(self.rounds)} validations; allow more with "
-                "--validations, or keep the network stiffer with --min-modulus"
+                "The engine expected to meet the target, but LAMMPS disagreed. Allow more than "
+                f"{len(self.rounds)} --validations, or keep the network stiffer with --min-modulus"
             )
         touching = f" It is held by {', '.join(self.binding)}." if self.binding else ""
         if self.out_of_epochs:
@@ -116,7 +115,7 @@ def _shortfall(target: Target, measured: float | list[float] | None) -> str | No
     worst = int((-errors if target.at_least else errors.abs()).argmax())
     place = f" at point {worst + 1} of {len(values)}" if len(values) > 1 else ""
     goal = float(target.goal.flatten()[worst])
-    return f"{target.name} is {values[worst]:.4g}{place}, not {target.wording(goal)}"
+    return f"{target.name} is {values[worst]:.4g}{place}, {'under' if target.at_least else 'not'} {goal:.4g}"
 
 
 def _describe(target: Target) -> dict[str, Any]:

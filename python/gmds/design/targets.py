@@ -32,7 +32,7 @@ def stress_curve(
     final_strain: float,
     tolerance: float = 0.02,
     slope: float = 1.0,
-    curvature: float = 1.0,
+    curvature: float = 0.001,
 ) -> Target:
     """`stress` at each `strain` of a compression to `final_strain`."""
     strain = torch.as_tensor(strain, dtype=torch.float64)

@@ -1,0 +1,108 @@
+"""`gmds design`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+from gmds.cli.network_options import AtomStyleOption, CoefficientsOption
+from gmds.cli.options import (
+    DeviceOption,
+    JsonFlag,
+    ModelOption,
+    print_result,
+    with_protocol_options,
+)
+from gmds.cli.progress import progress
+from gmds.errors import InputError
+
+TARGET_MISSED = 3
+Values = list[float] | None
+
+
+@with_protocol_options
+def command(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="LAMMPS data files.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")],
+    settings: dict[str, Any],
+    poisson: Annotated[Values, Option(metavar="NU", help="Target Poisson's ratio.")] = None,
+    both_axes: Annotated[
+        bool, Option("--both-axes", help="Reach the ratio along the other axis too.")
+    ] = False,
+    stress_scale: Annotated[
+        Values, Option(metavar="F", help="Target F times the input's stress curve.")
+    ] = None,
+    stress_curve: Annotated[
+        Path | None, Option(metavar="CSV", help="Target a curve with columns strain, stress.")
+    ] = None,
+    pocket: Annotated[
+        tuple[int, float] | None,
+        Option(metavar="ATOM_ID RADIUS", help="Change only the beads and bonds in this disk."),
+    ] = None,
+    pocket_poisson: Annotated[
+        Values, Option(metavar="NU", help="Target the pocket's own ratio.")
+    ] = None,
+    pocket_load: Annotated[
+        Values, Option(metavar="F", help="Multiply the pocket's load at constant global stress.")
+    ] = None,
+    min_modulus: Annotated[
+        float | None, Option(metavar="F", help="Keep Young's modulus above F times the input's.")
+    ] = None,
+    vary: Annotated[str, Option(help="positions, stiffness or both.")] = "both",
+    stiffness_range: Annotated[
+        tuple[float, float], Option(metavar="LO HI", help="Bounds on each bond's multiplier.")
+    ] = (0.01, 5.0),
+    min_length: Annotated[float, Option(help="As a ratio to the input's rest length.")] = 0.3,
+    min_angle: Annotated[float, Option(help="Between neighbouring bonds, in degrees.")] = 20.0,
+    max_rmsd: Annotated[float | None, Option(help="Limit the beads' RMS move.")] = None,
+    engine: Annotated[str, Option(help="What gives the gradients: gmds, md or static.")] = "gmds",
+    model: ModelOption = "default",
+    device: DeviceOption = "cpu",
+    epochs: Annotated[int, Option(help="The most steps; it stops once converged.")] = 500,
+    seed: Annotated[int, Option(help="Another seed starts in another direction.")] = 0,
+    validate: Annotated[bool, Option(help="Measure the design in LAMMPS.")] = True,
+    validations: Annotated[
+        int, Option(help="The most LAMMPS runs; the design is corrected between them.")
+    ] = 4,
+    resume: Annotated[bool, Option("--resume", help="Go on with the design in DIR.")] = False,
+    coefficients: CoefficientsOption = None,
+    atom_style: AtomStyleOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Design a network for a target response, and confirm it in LAMMPS.
+
+    Targets combine. With several files, or --poisson, --stress-scale, --pocket-poisson or
+    --pocket-load given several times, each combination is designed in a folder inside DIR, spread
+    over the ranks of mpiexec. The exit status is 3 if a target is missed.
+    """
+    options = dict(locals())
+    for name in ("files", "output", "settings", "as_json"):
+        del options[name]
+    from gmds import parallel
+    from gmds.report.text import summary
+    from gmds.sweep import optimize_many
+
+    try:
+        with progress("design") as advance:
+            sweep = optimize_many(files, output, progress=advance, **options, **settings)
+    except KeyboardInterrupt:
+        print("interrupted; the same command with --resume goes on from here", file=sys.stderr)
+        raise typer.Exit(130) from None
+
+    done = list(zip(sweep.jobs, sweep.outcomes, strict=True))
+    errors = [outcome.error for _, outcome in done if outcome.error]
+    if parallel.is_root():
+        result = sweep.outcomes[0].result() if len(done) == 1 else sweep.to_dict()
+        texts = [summary(outcome.value, job.folder) for job, outcome in done if outcome.value]
+        print_result(result, "\n\n".join(texts), as_json)
+        for job, outcome in done:
+            if outcome.value is None:
+                print(f"error: {job.folder}: {outcome.error}", file=sys.stderr)
+            elif reason := outcome.value["reason"]:
+                print(f"target not met: {job.folder}: {reason}", file=sys.stderr)
+    if errors:
+        raise typer.Exit(2 if all(isinstance(error, InputError) for error in errors) else 1)
+    if not sweep.to_dict()["target_met"]:
+        raise typer.Exit(TARGET_MISSED)

@@ -1,0 +1,61 @@
+"""All that the descent needs to go on exactly as if it had not been interrupted."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from gmds.design.problem import Calibration
+from gmds.design.variables import Array, Variables
+
+FIRST_RADIUS = 0.03
+JITTER = 0.003
+
+
+@dataclass(frozen=True, kw_only=True)
+class State:
+    vector: Array
+    velocity: Array
+    activity: Array  # a running sum of each variable's share of the squared gradient
+    best: Array
+    best_epoch: int = 0
+    radius: float = FIRST_RADIUS  # the root mean square of a plain gradient step
+    loss_weight: float = 1.0
+    calibration: Calibration
+    history: tuple[dict[str, float], ...] = ()  # one entry for the input, and one per epoch
+    since: int = 0  # the first epoch after the cost was last redefined
+
+    @classmethod
+    def start(cls, variables: Variables, seed: int, calibration: Calibration) -> Self:
+        """A small random velocity breaks the symmetry of a lattice."""
+        noise = np.random.default_rng(seed).normal(size=len(variables.free))
+        return cls(
+            vector=variables.start(),
+            best=variables.start(),
+            velocity=JITTER * noise * variables.free,
+            activity=np.zeros_like(noise),
+            calibration=calibration,
+        )
+
+    @property
+    def epoch(self) -> int:
+        return max(0, len(self.history) - 1)
+
+    @property
+    def comparable(self) -> tuple[dict[str, float], ...]:
+        return self.history[self.since :]
+
+    @property
+    def best_miss(self) -> float:
+        return self.history[self.best_epoch]["miss"]
+
+    def restarted(self, **changes: Any) -> Self:
+        """For going on from the best design with a changed cost."""
+        return replace(
+            self,
+            vector=self.best,
+            velocity=0 * self.velocity,
+            radius=FIRST_RADIUS,
+            since=self.epoch + 1,
+            **changes,
+        )

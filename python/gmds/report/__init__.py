@@ -1,0 +1,1 @@
+"""A design as people read it: a table, pictures and a web page."""

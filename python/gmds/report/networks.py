@@ -1,0 +1,125 @@
+"""Pictures of the network before and after its design."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+from numpy.typing import NDArray
+
+from gmds.design.result import Design
+from gmds.design.variables import Array
+from gmds.network import Network
+from gmds.report import style
+from gmds.trajectory import Trajectory
+
+WIDTH, PANEL, GAP = 10.0, 4.8, 0.2  # inches
+IMAGES = np.array([(x, y) for x in (0, -1, 1) for y in (0, -1, 1)])
+MULTIPLIER_TICKS = (0.01, 0.03, 0.1, 0.3, 0.5, 0.8, 1, 1.25, 2, 3, 5, 10, 30, 100)
+
+
+def bond_segments(network: Network) -> tuple[Array, NDArray[np.int64]]:
+    """Every periodic copy of a bond that shows in the box, and which bond each one is."""
+    box = network.box.numpy()
+    starts = _wrapped(network)[network.bonds[:, 0].numpy()]
+    segments = np.stack([starts, starts + network.bond_vectors().numpy()], axis=1)
+    copies = segments + (IMAGES * box)[:, None, None]
+    visible = ((copies.max(axis=2) > 0) & (copies.min(axis=2) < box)).all(axis=2)
+    return copies[visible], visible.nonzero()[1]
+
+
+def before_and_after(design: Design) -> Figure:
+    """Bonds are coloured by their stiffness multiplier."""
+    logarithms = design.multipliers.log().numpy()
+    changed = np.abs(logarithms[logarithms != 0])
+    span = max(0.25, np.quantile(changed, 0.95)) if len(changed) else 1.0
+    colors = ScalarMappable(Normalize(-span, span), style.SOFT_TO_STIFF)
+    final = design.validated or design.predicted
+    titles = [
+        f"{name}   ν = {measured['poisson_ratio']:.3f}".replace("-", "−")
+        for name, measured in (("Input", design.initial), ("Design", final))
+    ]
+    figure, panels = _two_panels(design, titles, footer=0.7 if len(changed) else 0.1)
+    shown = ((design.original, 0 * logarithms), (design.network, logarithms))
+    for axes, (network, values) in zip(panels, shown, strict=True):
+        size = _points_per_spacing(axes, network)
+        segments, bonds = bond_segments(network)
+        widths = max(0.5, 0.07 * size) * np.exp(0.45 * (values[bonds] / span).clip(-1, 1))
+        lines = LineCollection(list(segments), colors=colors.to_rgba(values[bonds]), lw=widths)
+        axes.add_collection(lines, autolim=False)
+        axes.scatter(*_wrapped(network).T, s=(0.2 * size) ** 2, color=style.INK, lw=0, zorder=3)
+    if len(changed):
+        height = figure.get_figheight()
+        bar = figure.add_axes((0.6, 0.43 / height, 0.3, 0.1 / height))
+        figure.colorbar(colors, bar, orientation="horizontal", extend="both").outline.set_visible(
+            False
+        )  # type: ignore[operator]
+        ticks = [t for t in MULTIPLIER_TICKS if t == 1 or span / 5 < abs(math.log(t)) <= span]
+        bar.set_xticks(np.log(ticks), [f"{tick:g}" for tick in ticks], fontsize=8)
+        bar.set_xlabel("stiffness multiplier", fontsize=9, labelpad=1)
+    return figure
+
+
+def displacements(design: Design, runs: list[Trajectory]) -> Figure:
+    """The final non-affine displacement in the input's run and the design's, on one scale."""
+    moved = [run.displacement[-1].numpy() for run in runs]
+    longest = max(np.quantile(np.hypot(*each.T), 0.95) for each in moved)
+    spacing = math.sqrt(design.network.box.prod() / design.network.n_beads)
+    # Arrows must stay visible where the beads are too many to tell apart.
+    length = spacing * max(1.1, math.sqrt(design.network.n_beads) / 35)
+    gain = float(f"{length / longest:.1g}") if longest > 1e-9 * spacing else 1.0
+    titles = [f"{name}   non-affine displacement × {gain:g}" for name in ("Input", "Design")]
+    figure, panels = _two_panels(design, titles, footer=0.1)
+    for axes, run, arrows, color in zip(panels, runs, moved, (style.BLUE, style.RED), strict=True):
+        size = _points_per_spacing(axes, run.network)
+        segments, _ = bond_segments(run.network)
+        lines = LineCollection(list(segments), colors=style.FAINT, lw=max(0.3, 0.035 * size))
+        axes.add_collection(lines, autolim=False)
+        axes.quiver(
+            *_wrapped(run.network).T,
+            *(gain * arrows).T,
+            color=color,
+            angles="xy",
+            scale_units="xy",
+            scale=1,
+            units="inches",
+            width=max(0.5, 0.06 * size) / 72,
+            zorder=3,
+        )
+        axes.set(xlim=(0, run.network.box[0]), ylim=(0, run.network.box[1]))
+    return figure
+
+
+def _two_panels(design: Design, titles: list[str], footer: float) -> tuple[Figure, list[Axes]]:
+    box = design.network.box.numpy()
+    panel_height = PANEL * float(np.clip(box[1] / box[0], 0.2, 1.5))
+    height = panel_height + footer + 0.4
+    figure = Figure((WIDTH, height))
+    panels = []
+    for index, title in enumerate(titles):
+        left = GAP / 2 + index * (PANEL + GAP)
+        place = (left / WIDTH, footer / height, PANEL / WIDTH, panel_height / height)
+        axes = figure.add_axes(place, xlim=(0, box[0]), ylim=(0, box[1]), aspect="equal")
+        axes.set_title(title)
+        axes.xaxis.set_visible(False)
+        axes.yaxis.set_visible(False)
+        axes.spines[:].set(visible=True, color=style.FAINT)
+        if pocket := design.goals.pocket:
+            for center in _wrapped(design.original)[pocket.center] + IMAGES * box:
+                disk = Circle(center, pocket.radius, color=style.GOLD, alpha=0.18, lw=0, zorder=0)
+                axes.add_patch(disk)
+        panels.append(axes)
+    return figure, panels
+
+
+def _wrapped(network: Network) -> Array:
+    return ((network.positions - network.origin) % network.box).numpy()
+
+
+def _points_per_spacing(axes: Axes, network: Network) -> float:
+    inches = axes.get_position().width * WIDTH
+    return 72 * inches * math.sqrt(network.box[1] / network.box[0] / network.n_beads)

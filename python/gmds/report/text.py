@@ -1,0 +1,82 @@
+"""A design's result as a table and a few sentences, for the terminal and the page alike."""
+
+from pathlib import Path
+from typing import Any
+
+Result = dict[str, Any]  # as in result.json
+
+STAGES = {"initial": "Input", "predicted": "Predicted", "validated": "LAMMPS"}
+LABELS = {
+    "poisson_ratio": "Poisson's ratio",
+    "youngs_modulus": "Young's modulus",
+    "pocket_poisson_ratio": "Pocket's Poisson's ratio",
+    "load_fraction": "Pocket's load fraction",
+    "stress_curve": "Stress curve, worst error",
+}
+
+
+def label(name: str) -> str:
+    if name[-2:] in ("_x", "_y") and name[:-2] in LABELS:
+        return f"{LABELS[name[:-2]]} along {name[-1]}"
+    return LABELS.get(name, name)
+
+
+def table(result: Result) -> list[list[str]]:
+    """The header, then one row for each quantity; the targeted ones come first."""
+    targets = result["targets"]
+    stages = [stage for stage in STAGES if result[stage]]
+    measured = [n for n, value in result["initial"].items() if isinstance(value, float)]
+    rows = [["", "Target", *(STAGES[stage] for stage in stages)]]
+    for name in dict.fromkeys([*targets, *measured]):
+        cells = [_cell(result[stage].get(name), targets.get(name)) for stage in stages]
+        rows.append([label(name), _aim(targets[name]) if name in targets else "", *cells])
+    return rows
+
+
+def verdict(result: Result) -> str:
+    if not result["target_met"]:
+        return "Target not met"
+    if not result["targets"]:
+        return "Measured in LAMMPS" if result["validated"] else "Not validated"
+    return "Confirmed by LAMMPS" if result["validated"] else "Predicted to be met, not validated"
+
+
+def modulus_ratio(result: Result) -> float | None:
+    """What the design cost in stiffness: its Young's modulus over the input's."""
+    after = (result["validated"] or result["predicted"])["youngs_modulus"]
+    return after and after / result["initial"]["youngs_modulus"]
+
+
+def summary(result: Result, folder: Path) -> str:
+    rows = table(result)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+        for name, *cells in rows
+    ]
+    seconds = result["seconds"]
+    effort = f"{result['epochs']} epochs in {seconds['design']:.1f} s, RMSD {result['rmsd']:.3g}"
+    if result["validated"]:
+        effort += f"; LAMMPS took {seconds['validation']:.1f} s"
+    return "\n".join([*lines, f"{verdict(result)}. {effort}.", f"See {folder / 'report.html'}"])
+
+
+def _aim(target: Result) -> str:
+    value, tolerance = target["value"], target["tolerance"]
+    shown = "curve" if isinstance(value, list) else f"{value:.4g}"
+    if target["at_least"]:
+        return f"at least {shown}"
+    return f"{shown} ± {100 * tolerance:g}%" if target["relative"] else f"{shown} ± {tolerance:g}"
+
+
+def _cell(value: float | list[float] | None, target: Result | None) -> str:
+    if value is None:
+        return "n/a"
+    if not isinstance(value, list):
+        return f"{value:#.4g}"
+    assert target is not None
+    goals = target["value"] if isinstance(target["value"], list) else [target["value"]] * len(value)
+    pairs = list(zip(value, goals, strict=True))
+    if target["relative"]:
+        return f"{max((v / goal - 1 for v, goal in pairs), key=abs):+.1%}"
+    return f"{max((v - goal for v, goal in pairs), key=abs):+.3g}"
