@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include "error.h"
+#include "group.h"
 #include "message.h"
 #include "modify.h"
 #include "update.h"
@@ -37,11 +38,10 @@ const char* conflict(const Fix& fix, int mask) {
   const bool internal = std::isupper(static_cast<unsigned char>(*fix.style)) != 0;
   const bool harmless = internal || has_style(fix, {"enforce2d", "balance", "store/", "ave/",
                                                     "pair", "numdiff", "python/invoke"});
-  if ((mask & kActs) == 0 || harmless) return nullptr;
+  const bool acts = (mask & kActs) != 0 || has_style(fix, {"set"});
+  if (!acts || harmless) return nullptr;
   return "changes forces, atoms or bonds behind the solver's back";
 }
-
-}  // namespace
 
 void check_box(const LAMMPS& lmp) {
   const auto& domain = *lmp.domain;
@@ -52,6 +52,21 @@ void check_box(const LAMMPS& lmp) {
   }
   if (domain.triclinic != 0 && domain.xy != 0) {
     fail("the box is tilted (xy = ", domain.xy, "); the fix needs zero tilt");
+  }
+}
+
+}  // namespace
+
+void check_definition(const LAMMPS& lmp, const Fix& self) {
+  if (self.igroup != 0) {
+    fail("the group must be all, not ", lmp.group->names[self.igroup], ": the whole box deforms");
+  }
+  check_box(lmp);
+  for (int index = 0; index < lmp.modify->nfix; ++index) {
+    const Fix* fix = lmp.modify->get_fix_by_index(index);  // null if this one replaces it
+    if (fix != nullptr && std::string_view(fix->style) == self.style) {
+      fail("fix ", fix->id, " is a fix gmds already, and this would be a second integrator");
+    }
   }
 }
 

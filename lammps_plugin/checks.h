@@ -6,9 +6,11 @@
 
 namespace gmds::plugin {
 
-void check_box(const LAMMPS& lmp);
+// When the fix is defined.
+void check_definition(const LAMMPS& lmp, const LAMMPS_NS::Fix& self);
 
-// Refuses other fixes that move atoms or add forces, and settings that the fix cannot follow.
+// Before each run. Refuses other fixes that move atoms or add forces, and settings that the fix
+// cannot follow.
 void check_run(LAMMPS& lmp, const LAMMPS_NS::Fix& self);
 
 }  // namespace gmds::plugin

@@ -21,6 +21,8 @@ constexpr double kCutoffSafety = 1.001;
 constexpr double kNoticeable = 1e-12;
 // The solver follows LAMMPS's division again once this share of a rank's atoms are strays.
 constexpr double kMostStrays = 0.25;
+// No sound step changes the box by this factor, or leaves beads this many boxes away.
+constexpr double kRunaway = 10;
 
 Vec2 stretch_in(std::span<const double> globals) { return {1 + globals[0], 1 + globals[1]}; }
 
@@ -39,8 +41,8 @@ Compression::Compression(LAMMPS& lmp, const Options& options)
 void Compression::start_run() {
   coefficients_.emplace(*lmp_);
   pair_margin_ = kFirstMargin * coefficients_->pair_cutoff();
-  const bool first = progress_.first_box[0] == 0;
-  if (first) std::copy_n(lmp_->domain->prd, 2, progress_.first_box);
+  const bool first = progress_.globals.empty();
+  if (first) std::copy_n(lmp_->domain->prd, 2, progress_.first_box.data());
   configure();
 
   const Conditions now{.driven_axis = static_cast<double>(options_.axes.driven),
@@ -66,7 +68,7 @@ void Compression::configure() {
                       .erate = options_.erate,
                       .damp = options_.damp,
                       .pressure = options_.press / lmp_->force->nktv2p,
-                      .box = options_.axes.read(progress_.first_box),
+                      .box = options_.axes.read(progress_.first_box.data()),
                       .itpo_every = options_.itpo_every,
                       .threads = options_.threads});
   timestep_ = lmp_->update->dt;
@@ -77,7 +79,7 @@ bool Compression::atoms_were_changed() {
   const Axes axes = options_.axes;
   const Vec2 box = axes.read(lmp_->domain->prd), stretch = stretch_in(progress_.globals);
   const auto noticeable = [&](Vec2 change) { return !(norm(change) <= kNoticeable * norm(box)); };
-  if (noticeable(box - stretch * axes.read(progress_.first_box))) return true;
+  if (noticeable(box - stretch * axes.read(progress_.first_box.data()))) return true;
   const auto& atom = *lmp_->atom;
   for (int i = 0; i < atom.nlocal; ++i) {
     const Vec2 move = axes.read(atom.x[i]) - axes.read(records_.position(i));
@@ -93,10 +95,10 @@ bool Compression::atoms_were_changed() {
 // Keeps only the strain and the velocities, from which the core bootstraps again.
 void Compression::start_history() {
   const Axes axes = options_.axes;
-  const Vec2 stretch = axes.read(lmp_->domain->prd) / axes.read(progress_.first_box);
+  const Vec2 stretch = axes.read(lmp_->domain->prd) / axes.read(progress_.first_box.data());
   progress_.globals = {stretch.x - 1, stretch.y - 1};
   progress_.globals.resize(engine_->global_width());
-  axes.write(stretch - Vec2{1, 1}, progress_.strain);
+  axes.write(stretch - Vec2{1, 1}, progress_.strain.data());
   const auto& atom = *lmp_->atom;
   for (int i = 0; i < atom.nlocal; ++i) {
     records_.clear(i);
@@ -155,7 +157,7 @@ bool Compression::step() {
       continue;
     }
     move_atoms(stretch_in(progress_.globals), stretch);
-    options_.axes.write({globals[0], globals[1]}, progress_.strain);
+    options_.axes.write({globals[0], globals[1]}, progress_.strain.data());
     progress_.globals = std::move(globals);
     progress_.last_step = report;
 
@@ -169,7 +171,7 @@ bool Compression::step() {
   }
 }
 
-// The longest non-affine move of any bead since the last rebuild.
+// The longest non-affine move of any bead since the last rebuild. Throws if the step blew up.
 double Compression::largest_drift(Vec2 stretch) const {
   constexpr double kInfinity = std::numeric_limits<double>::infinity();
   double largest = 0;
@@ -180,11 +182,11 @@ double Compression::largest_drift(Vec2 stretch) const {
   }
   largest = std::sqrt(ranks_.max(largest));
   const Vec2 change = stretch / stretch_in(progress_.globals);
-  if (!(change.x > 0 && change.y > 0.1 && change.y < 10 &&
-        largest < 10 * norm(Axes{}.read(progress_.first_box)))) {
+  const bool box_held = change.y > 1 / kRunaway && change.y < kRunaway;
+  if (!box_held || largest > kRunaway * std::max(progress_.first_box[0], progress_.first_box[1])) {
     fail("the step from strain ", progress_.globals[0],
-         " is unstable: the beads or the box ran away. Check the pressure and the coefficients, "
-         "and refine with itpo 1");
+         " is unstable: the beads or the box ran away. Check the pressure, the coefficients and "
+         "the velocities, and refine every step (itpo 1)");
   }
   return largest;
 }
@@ -211,7 +213,7 @@ void Compression::move_atoms(Vec2 before, Vec2 after) {
   const Axes axes = options_.axes;
   auto& domain = *lmp_->domain;
   const Vec2 centre = 0.5 * (axes.read(domain.boxlo) + axes.read(domain.boxhi));
-  const Vec2 half = 0.5 * after * axes.read(progress_.first_box),
+  const Vec2 half = 0.5 * after * axes.read(progress_.first_box.data()),
              growth = (after - before) / before;
   axes.write(centre - half, domain.boxlo);
   axes.write(centre + half, domain.boxhi);
@@ -232,7 +234,7 @@ void Compression::move_atoms(Vec2 before, Vec2 after) {
 }
 
 double Compression::poisson_ratio() const {
-  const Vec2 strain = options_.axes.read(progress_.strain);
+  const Vec2 strain = options_.axes.read(progress_.strain.data());
   return strain.x == 0 ? 0 : -strain.y / strain.x;
 }
 

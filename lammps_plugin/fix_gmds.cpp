@@ -7,7 +7,6 @@
 #include "error.h"
 #include "fix.h"
 #include "ghosts.h"
-#include "message.h"
 #include "update.h"
 
 namespace gmds::plugin {
@@ -19,9 +18,8 @@ class FixGmds final : public LAMMPS_NS::Fix {
  public:
   FixGmds(LAMMPS* host, int count, char** words) : Fix(host, count, words) {
     guarded([&] {
-      if (igroup != 0) fail("the group must be all, not ", words[1], ": the whole box deforms");
       const Options options = parse_options(*lmp, std::span(words, count).subspan(3));
-      check_box(*lmp);
+      check_definition(*lmp, *this);
       compression_ = std::make_unique<Compression>(*lmp, options);
     });
     // Any edge tells LAMMPS that the box changes size. Claiming x or y would make it refuse

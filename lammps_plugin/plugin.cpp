@@ -29,8 +29,8 @@ const std::filesystem::path kFolder = own_folder();
 [[noreturn]] void refuse(void* lammps, const std::string& mismatch) {
   const std::string message =
       "fix gmds: " + mismatch +
-      ". Rebuild it for this LAMMPS, in the gmds source folder: cmake -B build "
-      "-DLAMMPS_ROOT=/path/to/lammps -DTORCH_ROOT=/path/to/libtorch && cmake --build build "
+      ". Rebuild it for this LAMMPS, in the gmds source folder: cmake -B build-own "
+      "-DLAMMPS_ROOT=/path/to/lammps -DTORCH_ROOT=/path/to/libtorch && cmake --build build-own "
       "(see docs/own-lammps.md)";
   // The C interface can print a message, but its errors end the process.
   if (lammps_extract_setting(lammps, "world_rank") == 0) {

@@ -1,6 +1,7 @@
 // The part of the fix's state that belongs to no atom, and its form in restart files.
 #pragma once
 
+#include <array>
 #include <cstdio>
 #include <vector>
 
@@ -19,11 +20,11 @@ struct Conditions {
 };
 
 struct Progress {
-  double first_box[2] = {};  // LAMMPS's x and y edges at the first run; 0 before it
-  double strain[2] = {};     // along LAMMPS's x and y
+  std::array<double, 2> first_box{};  // LAMMPS's x and y edges at the first run
+  std::array<double, 2> strain{};     // along LAMMPS's x and y
   StepReport last_step;
   Conditions conditions;
-  std::vector<double> globals;  // of the core's State
+  std::vector<double> globals;  // of the core's State; empty before the first run
 };
 
 void write_progress(const Progress& progress, std::FILE* file);
