@@ -115,7 +115,8 @@ def _shortfall(target: Target, measured: float | list[float] | None) -> str | No
     worst = int((-errors if target.at_least else errors.abs()).argmax())
     place = f" at point {worst + 1} of {len(values)}" if len(values) > 1 else ""
     goal = float(target.goal.flatten()[worst])
-    return f"{target.name} is {values[worst]:.4g}{place}, {'under' if target.at_least else 'not'} {goal:.4g}"
+    relation = "under" if target.at_least else "not"
+    return f"{target.name} is {values[worst]:.4g}{place}, {relation} {goal:.4g}"
 
 
 def _describe(target: Target) -> dict[str, Any]:

@@ -27,8 +27,9 @@ RECENT = 10  # epochs
 
 PRECISE, CLOSE = 0.1, 0.5  # misses, in tolerances
 PATIENCE = 60  # epochs
-STALLED_TARGETS, STALLED_LOSSES = 0.005, 0.01  # gains within the patience
+STALLED_TARGETS, STALLED_LOSSES = 0.02, 0.01  # gains within the patience
 SMALLEST_LOSS_WEIGHT = 1e-12
+SCRAMBLES = 3
 
 
 def descend(problem: Problem, state: State, epochs: int) -> Iterator[State]:
@@ -40,12 +41,14 @@ def descend(problem: Problem, state: State, epochs: int) -> Iterator[State]:
     model = None
     while state.epoch < epochs:
         if _finished(problem, state):
-            # Targets come first: the other losses give way until the targets are met.
-            weight = state.loss_weight / 10
-            if not problem.losses or state.best_miss <= CLOSE or weight < SMALLEST_LOSS_WEIGHT:
+            following = _another_try(problem, state)
+            if following is None:
                 return
-            state, model = state.restarted(loss_weight=weight), None
-            trial = problem.simulate(state.vector, state.calibration, weight)
+            try:
+                trial = problem.simulate(following.vector, state.calibration, following.loss_weight)
+            except ConvergenceError:
+                return
+            state, model = following, None
         model = model or problem.linearise(trial, state.loss_weight)
         state, trial, model = _epoch(problem, state, trial, model)
         state = _recorded(problem, state, trial)
@@ -116,6 +119,20 @@ def _finished(problem: Problem, state: State) -> bool:
     return gain <= STALLED_TARGETS * min(costs)
 
 
+def _another_try(problem: Problem, state: State) -> State | None:
+    """Where to go on from, after a descent that has ended."""
+    if problem.losses:  # they give way until the targets are met
+        weight = state.loss_weight / 10
+        worthwhile = state.best_miss > CLOSE and weight >= SMALLEST_LOSS_WEIGHT
+        return state.restarted(loss_weight=weight) if worthwhile else None
+    # A curve that bends upwards needs soft spots, which a descent from even springs smooths away.
+    variables = problem.region.variables
+    curved = any(target.goal.numel() > 1 for target in problem.targets)
+    tunable = variables.free[~variables.is_move].any()
+    worthwhile = state.best_miss > 1 and curved and tunable and state.scrambles < SCRAMBLES
+    return state.scrambled(variables) if worthwhile else None
+
+
 def _recorded(problem: Problem, state: State, trial: Trial) -> State:
     entry = {
         "cost": trial.cost,
@@ -126,9 +143,8 @@ def _recorded(problem: Problem, state: State, trial: Trial) -> State:
     if not problem.ratio_only:
         entry["youngs_modulus"] = youngs_modulus(trial.trajectory).item()
     entry |= {name: value.item() for name, value in trial.values.items() if value.numel() == 1}
-    first = not state.comparable
     state = replace(state, history=(*state.history, entry))
-    if first or _rank(entry) < _rank(state.history[state.best_epoch]):
+    if state.best_epoch is None or _rank(entry) < _rank(state.history[state.best_epoch]):
         return replace(state, best=state.vector, best_epoch=state.epoch)
     return state
 

@@ -10,6 +10,7 @@ from gmds.design.variables import Array, Variables
 
 FIRST_RADIUS = 0.03
 JITTER = 0.003
+SCRAMBLE = 1.2  # the spread of the log multipliers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,12 +19,13 @@ class State:
     velocity: Array
     activity: Array  # a running sum of each variable's share of the squared gradient
     best: Array
-    best_epoch: int = 0
+    best_epoch: int | None = None  # None until an epoch has been judged by the present cost
     radius: float = FIRST_RADIUS  # the root mean square of a plain gradient step
     loss_weight: float = 1.0
     calibration: Calibration
     history: tuple[dict[str, float], ...] = ()  # one entry for the input, and one per epoch
-    since: int = 0  # the first epoch after the cost was last redefined
+    since: int = 0  # the first epoch of the present descent
+    scrambles: int = 0
 
     @classmethod
     def start(cls, variables: Variables, seed: int, calibration: Calibration) -> Self:
@@ -47,15 +49,18 @@ class State:
 
     @property
     def best_miss(self) -> float:
-        return self.history[self.best_epoch]["miss"]
+        return np.inf if self.best_epoch is None else self.history[self.best_epoch]["miss"]
 
     def restarted(self, **changes: Any) -> Self:
         """For going on from the best design with a changed cost."""
-        return replace(
-            self,
-            vector=self.best,
-            velocity=0 * self.velocity,
-            radius=FIRST_RADIUS,
-            since=self.epoch + 1,
-            **changes,
-        )
+        return self._at_rest(vector=self.best, best_epoch=None, **changes)
+
+    def scrambled(self, variables: Variables) -> Self:
+        """For a new descent from the input with random stiffness."""
+        noise = np.random.default_rng(self.epoch).normal(size=len(self.vector))
+        vector = (SCRAMBLE * noise * ~variables.is_move).clip(variables.lower, variables.upper)
+        return self._at_rest(vector=vector, scrambles=self.scrambles + 1)
+
+    def _at_rest(self, **changes: Any) -> Self:
+        still = 0 * self.velocity
+        return replace(self, velocity=still, radius=FIRST_RADIUS, since=self.epoch + 1, **changes)
