@@ -15,7 +15,7 @@ folder, output = sys.argv[1:]
 with progress("runs") as advance:
     made = make_dataset(
         folder,
-        1000,
+        800,
         kind=("displacement", "stiffness", "pruning"),
         poisson_range=(0.1, 0.4),
         beads=(100, 190),

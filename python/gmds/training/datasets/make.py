@@ -111,10 +111,10 @@ def _make_run(plan: Plan, index: int, folder: Path) -> None:
                 return
             error = ratio - poisson_ratio(Simulator("none")(network, coarse)).item()
             bias = error if abs(error) < LARGEST_BIAS else bias
-    raise ConvergenceError(
-        f"none of {ATTEMPTS} networks reached ν = {target:.3f} by {kind}; narrow the Poisson "
-        "range, allow more beads, or choose another kind"
-    )
+        raise ConvergenceError(
+            f"none of {ATTEMPTS} networks reached ν = {target:.3f} by {kind}; narrow the Poisson "
+            "range, allow more beads, or choose another kind"
+        )
 
 
 def _jammed(plan: Plan, random: np.random.Generator) -> Network:

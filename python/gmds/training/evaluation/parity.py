@@ -33,8 +33,8 @@ def _draw(axes: Axes, scores: Sequence[Score], training_range: Sequence[float]) 
         if group:
             r2 = summarize(group)["r2"]
             label = f"{name} the training range" + ("" if r2 is None else f", R² {r2:.4f}")
-            points = zip(*((s.lammps_ratio, s.predicted_ratio) for s in group), strict=True)
-            axes.scatter(*points, s=22, color=color, marker=marker, label=label, zorder=2)
+            x, y = zip(*((s.lammps_ratio, s.predicted_ratio) for s in group), strict=True)
+            axes.scatter(x, y, s=22, color=color, marker=marker, label=label, zorder=2)
     low, high = min(*axes.get_xlim(), *axes.get_ylim()), max(*axes.get_xlim(), *axes.get_ylim())
     axes.plot([low, high], [low, high], color="0.6", linewidth=0.8, zorder=1)
     axes.set(xlim=(low, high), ylim=(low, high), xlabel="ν in LAMMPS", ylabel="predicted ν")
