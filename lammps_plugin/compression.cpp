@@ -39,7 +39,7 @@ Compression::Compression(LAMMPS& lmp, const Options& options)
       records_(engine_->bead_width()) {}
 
 void Compression::start_run() {
-  coefficients_.emplace(*lmp_);
+  coefficients_ = std::make_unique<Coefficients>(*lmp_);
   pair_margin_ = kFirstMargin * coefficients_->pair_cutoff();
   const bool first = progress_.globals.empty();
   if (first) std::copy_n(lmp_->domain->prd, 2, progress_.first_box.data());

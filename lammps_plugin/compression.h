@@ -6,7 +6,6 @@
 #pragma once
 
 #include <memory>
-#include <optional>
 
 #include "atom_records.h"
 #include "coefficients.h"
@@ -60,7 +59,7 @@ class Compression {
   std::size_t width_;
   AtomRecords records_;
   Progress progress_;
-  std::optional<Coefficients> coefficients_;
+  std::unique_ptr<Coefficients> coefficients_;
   double timestep_ = 0, pair_margin_ = 0;
   bool rebuild_next_ = false, warm_ = false;
   Snapshot snapshot_;

@@ -23,8 +23,8 @@ struct Registration {
   void* library;
 };
 
-// Now, since the script may change directory later.
-const std::filesystem::path kFolder = own_folder();
+// Found at loading, since the script may change directory later.
+std::filesystem::path folder;
 
 [[noreturn]] void refuse(void* lammps, const std::string& mismatch) {
   const std::string message =
@@ -57,7 +57,7 @@ void check_host(void* lammps) {
 
 void* create_fix(void* lammps, int count, char** words) {
   check_host(lammps);
-  void* library = dlopen((kFolder / "libgmdsfix.so").c_str(), RTLD_NOW);
+  void* library = dlopen((folder / "libgmdsfix.so").c_str(), RTLD_NOW);
   void* factory = library != nullptr ? dlsym(library, "gmds_create_fix") : nullptr;
   if (factory == nullptr) {
     refuse(lammps, std::string("the plugin does not fit this LAMMPS (") + dlerror() +
@@ -72,6 +72,7 @@ void* create_fix(void* lammps, int count, char** words) {
 extern "C" [[gnu::visibility("default")]] void lammpsplugin_init(void* lammps, void* library,
                                                                  void* register_style) {
   using gmds::plugin::Registration;
+  gmds::plugin::folder = gmds::plugin::own_folder();
   Registration fix{.version = nullptr,  // check_host() says more than LAMMPS would
                    .style = "fix",
                    .name = "gmds",

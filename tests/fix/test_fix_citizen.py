@@ -28,9 +28,10 @@ MIXED_PAIRS = """
 # Second neighbours start well outside this cutoff, and meet during the compression.
 LATE_PAIRS = "pair_style lj/cut 1.65\npair_coeff * * 0.002 1.47\nspecial_bonds lj 0 1 1"
 HARD_RUNS = {
-    "lazy lists": (f"{LATE_PAIRS}\nneigh_modify delay 100 every 10", "erate -5e-4", 4),
-    "one long step": (f"{LATE_PAIRS}\nneigh_modify once yes", "erate -2e-3", 1),
-    "growing bonds": ("comm_modify cutoff 0", "erate 2e-3", 5),
+    "lazy lists": (f"{LENNARD_JONES}\nneighbor 0 bin\nneigh_modify delay 100", "erate -1e-4", 4),
+    "late pairs": (LATE_PAIRS, "erate -5e-4", 4),
+    "one long step": (f"{LATE_PAIRS}\nneigh_modify once yes", "erate -3.5e-3", 1),
+    "growing bonds": ("comm_modify cutoff 0\nneighbor 0 bin", "erate 3e-3", 4),
     "special bonds": (f"{MIXED_PAIRS}\n{ANGLES}", "erate -1e-5", 10),
 }
 CHANGES = {
