@@ -6,6 +6,7 @@
 #include "model/model.h"
 #include "parallel.h"
 #include "stepping/implicit_stepper.h"
+#include "stepping/paper_stepper.h"
 
 namespace gmds {
 namespace {
@@ -14,7 +15,7 @@ std::unique_ptr<Stepper> make_stepper(Model* model) {
   if (model == nullptr) return make_implicit_stepper(nullptr);
   const std::string& preset = model->metadata().text("preset");
   if (preset == "fast") return make_implicit_stepper(model);
-  // paper: dispatch here
+  if (preset == "paper") return make_paper_stepper(*model);
   fail("the model's preset ", preset, " is unknown to this gmds; upgrade gmds");
 }
 

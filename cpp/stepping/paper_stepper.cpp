@@ -1,0 +1,204 @@
+#include "stepping/paper_stepper.h"
+
+#include "dynamics/adam_itpo.h"
+#include "dynamics/md.h"
+#include "dynamics/momentum.h"
+#include "message.h"
+
+namespace gmds {
+namespace {
+
+// Both records are stored in restart files: append, never reorder.
+struct Bead {
+  Vec2 displacement, velocity;
+  std::array<Vec2, kHistory> changes;  // of the displacement over the last steps, newest first
+};
+
+struct Globals {
+  Vec2 strain;
+  double transverse_change;  // of λy over the last step
+  double history_steps;      // steps taken with the two settings below
+  double timestep, erate;
+  BarostatRates<double> barostat;  // of the bootstrap
+};
+
+// Larger settings than this come from a damaged file.
+constexpr double kLargestSetting = 1e9;
+
+class PaperStepper final : public Stepper {
+ public:
+  explicit PaperStepper(Model& model)
+      : model_(&model),
+        itpo_{.iterations = static_cast<int>(setting("itpo.iterations")),
+              .learning_rate = setting("itpo.learning_rate"),
+              .energy = setting("itpo.energy"),
+              .force = setting("itpo.force"),
+              .pressure = setting("itpo.pressure")},
+        piston_{setting("piston.coupling"), setting("piston.damping"), setting("piston.beads")},
+        bootstrap_{setting("bootstrap.substeps"), setting("bootstrap.bath_energy"),
+                   setting("bootstrap.piston_energy"), setting("bootstrap.piston_damp"),
+                   setting("bootstrap.seed")} {}
+
+  [[nodiscard]] int bead_width() const override { return sizeof(Bead) / sizeof(double); }
+  [[nodiscard]] int global_width() const override { return sizeof(Globals) / sizeof(double); }
+
+  void configure(const Settings& settings) override {
+    if (settings.erate == 0) {
+      fail("a paper model predicts the response to straining, so erate must not be 0; ",
+           "use model default or none to hold the box");
+    }
+    settings_ = settings;
+  }
+
+  void attach(System& system) override { system_ = &system; }
+
+  StepReport step(State state) override {
+    beads_ = {reinterpret_cast<Bead*>(state.beads.data()), system_->masses.size()};
+    Globals& globals = *reinterpret_cast<Globals*>(state.globals.data());
+    const bool same = globals.timestep == settings_.timestep && globals.erate == settings_.erate;
+    const auto taken = static_cast<std::int64_t>(same ? globals.history_steps : 0);
+    next_.point = system_->field.zeros();
+    next_.point.box = Vec2{1, 1} + globals.strain;
+    next_.velocities.resize(beads_.size());
+    next_.barostat = same ? globals.barostat : BarostatRates<double>{};
+    for (std::size_t i = 0; i < beads_.size(); ++i) next_.point.beads[i] = beads_[i].displacement;
+
+    StepReport report;
+    if (taken < static_cast<std::int64_t>(kHistory)) {
+      take_md_steps(taken);
+    } else {
+      predict();
+      move_box(globals.transverse_change);
+      if (settings_.itpo_every > 0 && (taken + 1) % settings_.itpo_every == 0) {
+        AdamItpo(*system_, itpo_, load()).refine(next_.point, strain_per_step());
+        report.iterations = itpo_.iterations;
+      }
+      estimate_velocities();
+    }
+    report.residual = net_force();
+    if (!std::isfinite(report.residual) || !(next_.point.box.y > 0)) {
+      fail("the step from strain ", globals.strain.x,
+           " is unstable: the network is too unlike those that the model was trained on; ",
+           "use model default or none");
+    }
+
+    for (std::size_t i = 0; i < beads_.size(); ++i) {
+      const auto [u, velocity, d] = beads_[i];
+      const Vec2 moved = next_.point.beads[i];
+      beads_[i] = {moved, next_.velocities[i] / next_.point.box, {moved - u, d[0], d[1]}};
+    }
+    const Vec2 strain{globals.strain.x - strain_per_step(), next_.point.box.y - 1};
+    globals = {.strain = strain,
+               .transverse_change = strain.y - globals.strain.y,
+               .history_steps = static_cast<double>(taken + 1),
+               .timestep = settings_.timestep,
+               .erate = settings_.erate,
+               .barostat = next_.barostat};
+    return report;
+  }
+
+ private:
+  // simulator/paper_settings.py says what these mean.
+  struct Piston {
+    double coupling, damping, beads;
+  };
+  struct Bootstrap {
+    double substeps, bath_energy, piston_energy, piston_damp, seed;
+  };
+
+  [[nodiscard]] double setting(const std::string& name) const {
+    const double value = model_->metadata().number("settings." + name);
+    if (value >= 0 && value <= kLargestSetting) return value;
+    fail("the model's metadata gives settings.", name, " as ", value, "; export the model again");
+  }
+
+  [[nodiscard]] double strain_per_step() const { return -settings_.erate * settings_.timestep; }
+  [[nodiscard]] double area() const { return settings_.box.x * settings_.box.y; }
+  [[nodiscard]] double load() const { return settings_.pressure * area(); }
+
+  void take_md_steps(std::int64_t taken) {
+    const auto substeps = static_cast<std::int64_t>(bootstrap_.substeps);
+    const double energy = system_->mean_stiffness * system_->mean_length * system_->mean_length;
+    MolecularDynamics dynamics(*system_, {.timestep = settings_.timestep / bootstrap_.substeps,
+                                          .erate = settings_.erate,
+                                          .damp = settings_.damp,
+                                          .load = load(),
+                                          .bath_energy = bootstrap_.bath_energy * energy,
+                                          .piston_energy = bootstrap_.piston_energy * energy,
+                                          .piston_damp = bootstrap_.piston_damp * settings_.damp,
+                                          .seed = static_cast<std::uint64_t>(bootstrap_.seed)});
+    next_.step = taken * substeps;
+    for (std::size_t i = 0; i < beads_.size(); ++i) {
+      next_.velocities[i] = next_.point.box * beads_[i].velocity;
+    }
+    if (dynamics.advance(next_, substeps)) return;
+    fail("the molecular dynamics that starts a paper model is unstable in ", substeps,
+         " sub-steps of timestep ", settings_.timestep,
+         ". Check the masses, the coefficients and the pressure, or use model default or none");
+  }
+
+  // The network works per unit of strain, so it serves any rate, and tension too.
+  void predict() {
+    const double strain = strain_per_step();
+    std::vector<Vec2> history, changes(beads_.size());
+    history.reserve(kHistory * beads_.size());
+    for (const Bead& bead : beads_) {
+      for (const Vec2 change : bead.changes) history.push_back((1 / strain) * change);
+    }
+    model_->predict(*system_, next_.point, history, settings_, changes);
+    for (std::size_t i = 0; i < beads_.size(); ++i) {
+      changes[i] = beads_[i].changes[0] + strain * changes[i];
+    }
+    remove_mean(*system_, changes);
+    for (std::size_t i = 0; i < beads_.size(); ++i) next_.point.beads[i] += changes[i];
+  }
+
+  // physics/barostat.py derives the piston's step.
+  void move_box(double last_change) {
+    Vec2& stretch = next_.point.box;
+    stretch.x -= strain_per_step();
+    system_->field.evaluate(next_.point, next_.gradient);
+    const double excess = -next_.gradient.box.y / (stretch.x * area()) - settings_.pressure;
+    const double beads = piston_.beads > 0 ? piston_.beads : system_->total_beads;
+    const double push = excess * stretch.y / (beads * system_->mean_stiffness);
+    stretch.y += last_change + (push - piston_.damping * last_change) / piston_.coupling;
+  }
+
+  void estimate_velocities() {
+    for (std::size_t i = 0; i < beads_.size(); ++i) {
+      const Vec2 change = next_.point.beads[i] - beads_[i].displacement;
+      next_.velocities[i] =
+          (0.5 / settings_.timestep) * next_.point.box * (3 * change - beads_[i].changes[0]);
+    }
+  }
+
+  // The root mean square over beads.
+  double net_force() {
+    system_->field.evaluate(next_.point, next_.gradient);
+    std::array squares{0.0};
+    for (std::size_t i = 0; i < beads_.size(); ++i) {
+      const Vec2 force = next_.gradient.beads[i] / next_.point.box;
+      squares[0] += dot(force, force);
+    }
+    system_->field.communicator().sum(squares);
+    return std::sqrt(squares[0] / system_->total_beads);
+  }
+
+  Model* model_;
+  AdamItpoSettings itpo_;
+  Piston piston_;
+  Bootstrap bootstrap_;
+  System* system_ = nullptr;
+  Settings settings_;
+  // Within one step:
+  std::span<Bead> beads_;
+  MdState next_;
+};
+
+}  // namespace
+
+std::unique_ptr<Stepper> make_paper_stepper(Model& model) {
+  return std::make_unique<PaperStepper>(model);
+}
+
+}  // namespace gmds

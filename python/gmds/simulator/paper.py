@@ -1,0 +1,124 @@
+"""The `paper` preset's steps: the differentiable twin of cpp/stepping/paper_stepper.cpp.
+
+Molecular dynamics makes the first three frames. From then on the network accelerates the beads,
+the piston moves the box, and Adam ITPO refines the beads.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import torch
+from torch import Tensor
+
+from gmds.errors import ConvergenceError, InputError
+from gmds.physics.compression import pressure_load
+from gmds.physics.force_field import ForceField, Point
+from gmds.physics.md import MolecularDynamics
+from gmds.protocol import Protocol
+from gmds.simulator.graph import HISTORY, Graph, build_graph, predict
+from gmds.simulator.model_file import ModelFile, damaged
+from gmds.simulator.paper_network import PaperNetwork
+from gmds.simulator.paper_settings import StepSettings
+
+DESIGN_STEPS = 20  # that the network predicts, after the bootstrap
+
+Accelerations = Callable[[Graph], Tensor]
+
+
+class PaperPreset:
+    def __init__(self, model: ModelFile, *, device: str, itpo: int) -> None:
+        if itpo < 0:
+            raise InputError(f"itpo must be a positive whole number, or 0 for off, not {itpo}")
+        try:
+            self.settings = StepSettings.from_dict(model.metadata["settings"])
+            with torch.device("meta"):  # draws no random weights
+                network = PaperNetwork(**model.metadata["architecture"])
+            network.load_state_dict(model.weights, assign=True)
+        except (KeyError, TypeError, ValueError, RuntimeError) as error:
+            raise damaged(model.path, error) from error
+        network.to(device).eval().requires_grad_(False)
+        self.accelerations = partial(predict, network, device=device)
+        self.itpo_every = itpo
+        self.step_over_damp = model.metadata["step_range"][0]
+
+    def frames(self, field: ForceField, protocol: Protocol) -> Iterator[Point]:
+        stepper = PaperStepper(field, protocol, self.settings, self.accelerations)
+        return stepper.frames(self.itpo_every)
+
+    def design_protocol(self, protocol: Protocol) -> Protocol:
+        strain = (HISTORY + DESIGN_STEPS) * self.step_over_damp * protocol.damp * protocol.rate
+        shortest = min(strain, abs(protocol.strain))
+        return protocol.replace(strain=math.copysign(shortest, protocol.strain))
+
+
+class PaperStepper:
+    """Steps of one length on one network."""
+
+    def __init__(
+        self,
+        field: ForceField,
+        protocol: Protocol,
+        settings: StepSettings,
+        accelerations: Accelerations,
+    ) -> None:
+        self.field, self.protocol = field, protocol
+        self.settings, self.accelerations = settings, accelerations
+        self.length = protocol.duration / protocol.coarse_steps
+        self.strain = protocol.strain / protocol.coarse_steps
+
+    def frames(self, itpo_every: int) -> Iterator[Point]:
+        past = [self.field.rest]
+        for point in self._bootstrap():
+            past.append(point)
+            yield point
+        load = pressure_load(self.field, self.protocol)
+        for step in range(HISTORY + 1, self.protocol.coarse_steps + 1):
+            point = self.predicted(past)
+            if itpo_every and step % itpo_every == 0:
+                point = self.settings.itpo.refine(self.field, point, load, self.strain)
+            past = [*past[1:], point]
+            yield point
+
+    def predicted(self, past: Sequence[Point]) -> Point:
+        """The frame after the last four, by the network and the piston alone."""
+        field, (u, stretch) = self.field, past[-1]
+        changes = torch.stack([point.displacement for point in past], dim=1).diff(dim=1).flip(1)
+        # The network works per unit of strain, so it serves any rate, and tension too.
+        graph = build_graph(field, past[-1], changes / self.strain, self.length, self.protocol.damp)
+        change = changes[:, 0] + self.strain * self.accelerations(graph)
+        change = change - field.masses @ change / field.masses.sum()
+        driven = Point(u + change, stretch - stretch.new_tensor([self.strain, 0]))
+        self._require_stable(driven)
+        last_change = stretch[1] - past[-2].stretch[1]
+        point = self.settings.piston.moved(field, self.protocol, driven, last_change)
+        self._require_stable(point)
+        return point
+
+    def _bootstrap(self) -> Iterator[Point]:
+        bootstrap, network = self.settings.bootstrap, self.field.network
+        energy = network.stiffness.mean() * network.rest_length.mean().square()
+        protocol = self.protocol.replace(
+            timestep=self.length / bootstrap.substeps,
+            piston_damp=bootstrap.piston_damp * self.protocol.damp,
+            seed=bootstrap.seed,
+            remove_rotation=False,
+        )
+        shares = energy.new_tensor([bootstrap.bath_energy, bootstrap.piston_energy])
+        dynamics = MolecularDynamics(self.field, protocol, thermal_energies=energy * shares)
+        try:
+            yield from dynamics.frames(min(HISTORY, self.protocol.coarse_steps), bootstrap.substeps)
+        except ConvergenceError as error:
+            raise ConvergenceError(
+                "the molecular dynamics that starts a paper model is unstable in "
+                f"{bootstrap.substeps} sub-steps of a step of {self.length:g}. Check the masses, "
+                "the coefficients and the pressure, or use model default or none"
+            ) from error
+
+    def _require_stable(self, point: Point) -> None:
+        inside = (point.displacement.abs() < self.field.network.box).all()
+        if not (inside and 0.1 < point.stretch[1] < 10):
+            raise ConvergenceError(
+                f"the step to strain {1 - point.stretch[0]:.4g} is unstable: the network is too "
+                "unlike those that the model was trained on; use model default or none"
+            )
