@@ -77,7 +77,7 @@ def optimize(
     variables = Variables(network, settings.vary, settings.stiffness_range, pocket)
     used = {"engine": engine if isinstance(engine, str) else "custom", "model": plain(model)}
     identity = _identity(network, goals) | used
-    saved = folder and checkpoint.Checkpoint(folder / checkpoint.FILE_NAME, identity)
+    saved = checkpoint.Checkpoint(folder / checkpoint.FILE_NAME, identity) if folder else None
     advance = progress or (lambda *_: None)
 
     def validator(candidate: Network, protocol: Protocol) -> Trajectory:
@@ -123,6 +123,7 @@ def _understand(
         changes["strain"] = end = float(curve[0][-1])
         if abs(end - Protocol.strain) > 1e-9:
             message = f"designing to strain {end:g}, where the stress curve ends"
+            message += "; a negative strain is tension" if end < 0 else ""
             warnings.warn(message, GmdsWarning, stacklevel=3)
     protocol = (protocol or Protocol()).replace(**changes)
     if curve and curve[0][-1] * protocol.strain < 0:
@@ -167,7 +168,8 @@ def _write_folder(folder: Path, design: Design, estimator: Engine) -> None:
     from gmds.lammps.script import validation_script
     from gmds.report.page import write_report
 
-    (folder / RESULT_FILE).unlink(missing_ok=True)
+    for stale in (RESULT_FILE, f"{SCRIPT_FILE}_x", f"{SCRIPT_FILE}_y"):
+        (folder / stale).unlink(missing_ok=True)
     protocol = design.goals.protocol
     design.network.write(folder / NETWORK_FILE)
     write_text(folder / SCRIPT_FILE, validation_script(design.network, protocol, NETWORK_FILE))

@@ -19,7 +19,7 @@ SWEPT = ("poisson", "stress_scale", "pocket_poisson", "pocket_load")
 @dataclass(frozen=True)
 class Job:
     file: Path
-    values: dict[str, float]
+    values: dict[str, Any]
     folder: Path
 
 

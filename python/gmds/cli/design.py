@@ -95,7 +95,11 @@ def command(
     errors = [outcome.error for _, outcome in done if outcome.error]
     if parallel.is_root():
         result = sweep.outcomes[0].result() if len(done) == 1 else sweep.to_dict()
-        texts = [summary(outcome.value, job.folder) for job, outcome in done if outcome.value]
+        texts = [
+            f"{summary(outcome.value)}\nSee {job.folder / 'report.html'}"
+            for job, outcome in done
+            if outcome.value
+        ]
         print_result(result, "\n\n".join(texts), as_json)
         for job, outcome in done:
             if outcome.value is None:

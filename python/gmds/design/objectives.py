@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 import torch
 from torch import Tensor
 
-from gmds.errors import InputError
+from gmds.errors import ConvergenceError, InputError
 from gmds.trajectory import Trajectory
 
 Measure = Callable[[Trajectory], Tensor]
@@ -74,6 +74,8 @@ class Term(Objective):
                 f"the objective {self.name} returned {type(value).__name__}; it must return a "
                 "torch tensor computed from the trajectory, so that it has a gradient"
             )
+        if not value.isfinite().all():
+            raise ConvergenceError(f"{self.name} is not finite on this network")
         return value.double()
 
     def cost(self, value: Tensor) -> Tensor:

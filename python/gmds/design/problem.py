@@ -93,8 +93,6 @@ class Problem:
         values = {term.name: term.read(runs[term.across]) for term in self.terms}
         values = self.calibrated(values, calibration)
         for name, value in values.items():
-            if not value.isfinite().all():
-                raise ConvergenceError(f"{name} is not finite on this network")
             if not value.requires_grad:
                 raise InputError(
                     f"the objective {name} has no gradient; compute it from the trajectory with "

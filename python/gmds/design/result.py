@@ -33,6 +33,10 @@ class Design:
     source: str | None = None  # the input's file
     engine: dict[str, Any] | None = None  # what designed it
 
+    def __repr__(self) -> str:
+        final = self.validated or self.predicted
+        return f"<Design: ν = {final['poisson_ratio']:.4f}; {self.reason or 'target met'}>"
+
     @property
     def target_met(self) -> bool:
         """By LAMMPS, or by the prediction if the design was not validated."""
@@ -105,9 +109,7 @@ class Verdict:
         )
 
 
-def _shortfall(target: Target, measured: float | list[float] | None) -> str | None:
-    if measured is None:
-        return f"{target.name} is not finite"
+def _shortfall(target: Target, measured: float | list[float] | Tensor) -> str | None:
     values = torch.as_tensor(measured, dtype=torch.float64).flatten()
     if target.miss(values) <= 1:
         return None

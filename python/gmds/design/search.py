@@ -29,6 +29,7 @@ PRECISE, CLOSE = 0.1, 0.5  # misses, in tolerances
 PATIENCE = 60  # epochs
 STALLED_TARGETS, STALLED_LOSSES = 0.02, 0.01  # gains within the patience
 SMALLEST_LOSS_WEIGHT = 1e-12
+APPROACH = 0.7  # what recent epochs must leave of a miss, at most, when there are losses too
 SCRAMBLES = 3
 
 
@@ -110,6 +111,10 @@ def _finished(problem: Problem, state: State) -> bool:
         lingering = any(entry["miss"] <= CLOSE for entry in past[:-RECENT])
         if state.best_miss <= (CLOSE if lingering else PRECISE):
             return True
+    elif len(past) > RECENT and state.loss_weight > SMALLEST_LOSS_WEIGHT:
+        misses = [entry["miss"] for entry in past]
+        if state.best_miss > max(CLOSE, APPROACH * min(misses[:-RECENT])):
+            return True  # the losses hold a target back
     if len(past) <= PATIENCE:
         return False
     costs = [entry["cost"] for entry in past]
@@ -122,13 +127,12 @@ def _finished(problem: Problem, state: State) -> bool:
 def _another_try(problem: Problem, state: State) -> State | None:
     """Where to go on from, after a descent that has ended."""
     if problem.losses:  # they give way until the targets are met
-        weight = state.loss_weight / 10
-        worthwhile = state.best_miss > CLOSE and weight >= SMALLEST_LOSS_WEIGHT
-        return state.restarted(loss_weight=weight) if worthwhile else None
+        worthwhile = state.best_miss > CLOSE and state.loss_weight > SMALLEST_LOSS_WEIGHT
+        return state.restarted(loss_weight=state.loss_weight / 10) if worthwhile else None
     # A curve that bends upwards needs soft spots, which a descent from even springs smooths away.
     variables = problem.region.variables
     curved = any(target.goal.numel() > 1 for target in problem.targets)
-    tunable = variables.free[~variables.is_move].any()
+    tunable = bool(variables.free[~variables.is_move].any())
     worthwhile = state.best_miss > 1 and curved and tunable and state.scrambles < SCRAMBLES
     return state.scrambled(variables) if worthwhile else None
 

@@ -51,9 +51,9 @@ def response(design: Design) -> Figure:
     figure, (stress, springs) = _two_charts(right=0.98)
     for target in design.targets:
         if target.strain is not None:
-            edges = [target.goal * (1 + sign * target.tolerance) for sign in (-1, 1)]
+            low, high = (target.goal * (1 + sign * target.tolerance) for sign in (-1, 1))
             stress.fill_between(
-                100 * target.strain, *edges, color=style.GOLD, alpha=0.5, label="Target"
+                100 * target.strain, low, high, color=style.GOLD, alpha=0.5, label="Target"
             )
     for name, measured, line, color in (
         ("Input", design.initial, "-", style.MUTED),
@@ -63,8 +63,9 @@ def response(design: Design) -> Figure:
         if measured and measured.get("stress"):
             strain = 100 * np.array(measured["strain"])
             every = len(strain) // 25 + 1
-            look = {"color": color, "label": name, "lw": 1.5, "markersize": 4, "markevery": every}
-            stress.plot(strain, measured["stress"], line, **look)
+            stress.plot(
+                strain, measured["stress"], line, color=color, label=name, ms=4, markevery=every
+            )
     stress.set(title="Stress", xlabel="strain (%)", ylabel="energy per area")
     stress.legend(loc="upper left")
 

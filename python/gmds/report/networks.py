@@ -51,13 +51,13 @@ def before_and_after(design: Design) -> Figure:
         widths = max(0.5, 0.07 * size) * np.exp(0.45 * (values[bonds] / span).clip(-1, 1))
         lines = LineCollection(list(segments), colors=colors.to_rgba(values[bonds]), lw=widths)
         axes.add_collection(lines, autolim=False)
-        axes.scatter(*_wrapped(network).T, s=(0.2 * size) ** 2, color=style.INK, lw=0, zorder=3)
+        x, y = _wrapped(network).T
+        axes.scatter(x, y, s=(0.2 * size) ** 2, color=style.INK, lw=0, zorder=3)
     if len(changed):
         height = figure.get_figheight()
         bar = figure.add_axes((0.6, 0.43 / height, 0.3, 0.1 / height))
-        figure.colorbar(colors, bar, orientation="horizontal", extend="both").outline.set_visible(
-            False
-        )  # type: ignore[operator]
+        figure.colorbar(colors, bar, orientation="horizontal", extend="both")
+        bar.spines[:].set_visible(False)
         ticks = [t for t in MULTIPLIER_TICKS if t == 1 or span / 5 < abs(math.log(t)) <= span]
         bar.set_xticks(np.log(ticks), [f"{tick:g}" for tick in ticks], fontsize=8)
         bar.set_xlabel("stiffness multiplier", fontsize=9, labelpad=1)
@@ -90,7 +90,8 @@ def displacements(design: Design, runs: list[Trajectory]) -> Figure:
             width=max(0.5, 0.06 * size) / 72,
             zorder=3,
         )
-        axes.set(xlim=(0, run.network.box[0]), ylim=(0, run.network.box[1]))
+        width, height = run.network.box.tolist()
+        axes.set(xlim=(0, width), ylim=(0, height))
     return figure
 
 

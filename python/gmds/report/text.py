@@ -1,6 +1,5 @@
 """A design's result as a table and a few sentences, for the terminal and the page alike."""
 
-from pathlib import Path
 from typing import Any
 
 Result = dict[str, Any]  # as in result.json
@@ -47,7 +46,7 @@ def modulus_ratio(result: Result) -> float | None:
     return after and after / result["initial"]["youngs_modulus"]
 
 
-def summary(result: Result, folder: Path) -> str:
+def summary(result: Result) -> str:
     rows = table(result)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
@@ -58,7 +57,7 @@ def summary(result: Result, folder: Path) -> str:
     effort = f"{result['epochs']} epochs in {seconds['design']:.1f} s, RMSD {result['rmsd']:.3g}"
     if result["validated"]:
         effort += f"; LAMMPS took {seconds['validation']:.1f} s"
-    return "\n".join([*lines, f"{verdict(result)}. {effort}.", f"See {folder / 'report.html'}"])
+    return "\n".join([*lines, f"{verdict(result)}. {effort}."])
 
 
 def _aim(target: Result) -> str:
