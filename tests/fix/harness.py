@@ -87,7 +87,7 @@ def fix(model="default", options="erate -1e-5"):
 
 
 def assert_same(state, expected, tolerance=1e-6):
-    assert abs(state.nu - expected.nu) < tolerance
+    np.testing.assert_allclose(state.nu, expected.nu, rtol=0, atol=tolerance)
     np.testing.assert_allclose(state.unwrapped, expected.unwrapped, rtol=0, atol=tolerance)
 
 

@@ -18,7 +18,8 @@ from fix.harness import (
 from support import FIXTURES
 
 BEGIN = f"{start()}\n@start\n{fix('none')}\n"
-FRESH = "unfix coarse\ncomm_modify cutoff 6\nneigh_modify delay 0 every 1\nrun 0\n@fresh"
+# LAMMPS alone, with new lists. It would repeat its cached thermo output for the same step number.
+FRESH = "unfix coarse\ncomm_modify cutoff 6\nreset_timestep 0\nrun 0\n@fresh"
 MIXED_PAIRS = """
     pair_style lj/cut 1.122
     pair_coeff 1 1 0.01 1.0
@@ -27,11 +28,13 @@ MIXED_PAIRS = """
     """
 # Second neighbours start well outside this cutoff, and meet during the compression.
 LATE_PAIRS = "pair_style lj/cut 1.65\npair_coeff * * 0.002 1.47\nspecial_bonds lj 0 1 1"
+# The move leaves some bonds lying almost wholly beyond the periodic edge.
+TIGHT_GHOSTS = "comm_modify cutoff 0\nneighbor 0 bin\ndisplace_atoms all move -0.08 0 0 units box"
 HARD_RUNS = {
     "lazy lists": (f"{LENNARD_JONES}\nneighbor 0 bin\nneigh_modify delay 100", "erate -1e-4", 4),
     "late pairs": (LATE_PAIRS, "erate -5e-4", 4),
     "one long step": (f"{LATE_PAIRS}\nneigh_modify once yes", "erate -3.5e-3", 1),
-    "growing bonds": ("comm_modify cutoff 0\nneighbor 0 bin", "erate 3e-3", 4),
+    "growing bonds": (TIGHT_GHOSTS, "erate 3e-3 press -1e6", 4),
     "special bonds": (f"{MIXED_PAIRS}\n{ANGLES}", "erate -1e-5", 10),
 }
 CHANGES = {
@@ -148,7 +151,8 @@ def test_lammps_and_the_solver_see_every_force(results, name):
         assert end.thermo[quantity] == pytest.approx(fresh.thermo[quantity], rel=1e-9)
     # Only the beads' kinetic pressure is not the solver's concern.
     kinetic = 2 * fresh.thermo["KinEng"] / end.box.prod() * PRESSURE_UNIT
-    assert abs(fresh.thermo["Pyy"]) < kinetic + 1e-5 * abs(fresh.thermo["Pxx"])
+    target = float(HARD_RUNS[name][1].partition("press")[2] or 0)
+    assert abs(fresh.thermo["Pyy"] - target) < kinetic + 1e-5 * abs(fresh.thermo["Pxx"])
 
 
 def test_changed_settings_are_announced(results):

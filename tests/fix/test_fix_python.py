@@ -12,6 +12,7 @@ JOBS = {
     "none": ("none", {}, ""),
     "default": ("default", {}, ""),
     "short steps": ("default", {"stride": 200, "strain": 2e-4}, ""),
+    "paper": ("paper", {"stride": 200, "strain": 2e-4}, ""),
     "pairs": ("default", {"lj": gmds.LennardJones()}, LENNARD_JONES),
     "tension along y": ("default", {"axis": "y", "strain": -0.01}, ""),
 }

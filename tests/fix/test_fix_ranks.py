@@ -50,6 +50,10 @@ def layouts(ranks):
         "drift, tiled": ("drift", compression(after=f"{DRIFT}\n{tiled}", **drifting)),
         "drift, pairs": ("drift, pairs", compression(after=f"{DRIFT}\n{EVERYTHING}", **drifting)),
         "paper": ("paper", compression(grid, f"timestep 2\n{cuts}", model="paper")),
+        "paper alone": (
+            "paper alone",
+            compression(after="timestep 2", model="paper", options="erate -1e-5 itpo off"),
+        ),
     }
 
 
@@ -95,17 +99,21 @@ def test_layouts_agree_on_one_rank(serial):
 
 @pytest.mark.parametrize("ranks", [2, 4])
 def test_more_ranks_agree_with_one(serial, folder, ranks):
-    cases = {name: script for name, (_, script) in layouts(ranks).items()}
-    cases |= {f"resumed {name}": resumed(name) for name in BREAKS}
+    # Four ranks are slow on two cores, so they take only what two cannot show as well.
+    only_on_two = ("short ghosts", "drift, sorted", "drift, pairs", "paper alone")
+    chosen = {k: v for k, v in layouts(ranks).items() if ranks == 2 or k not in only_on_two}
+    breaks = BREAKS if ranks == 2 else ["bootstrap"]
+    cases = {name: script for name, (_, script) in chosen.items()}
+    cases |= {f"resumed {name}": resumed(name) for name in breaks}
     cases["write"] = f"{compression(after=EVERYTHING, steps=3)}\nwrite_restart spread.restart"
     cases["lost"] = compression(slabs(ranks)[0], f"{slabs(ranks)[1]}\n{DRIFT}", "none", SLIPPERY)
     results = run_cases(cases, folder, ranks)
 
-    for name, (expected, _) in layouts(ranks).items():
+    for name, (expected, _) in chosen.items():
         state, wanted = results[name]["end"], serial[expected]["end"]
         assert_same(state, wanted)
         assert state.thermo["Pxx"] == pytest.approx(wanted.thermo["Pxx"], rel=1e-4), name
-    for name in BREAKS:
+    for name in breaks:
         assert_same(results[f"resumed {name}"]["end"], unbroken(serial, name))
     assert min(map(len, results["empty rank"]["end"].ids_by_rank)) == 0
     if ranks > 2:
