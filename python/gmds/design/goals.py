@@ -28,7 +28,7 @@ RECORDED = {
     "poisson_ratio": observables.poisson_ratio,
     "youngs_modulus": observables.youngs_modulus,
 }
-RESERVED = ("strain", "stress", "engine", "cost", "miss", "rmsd")
+RESERVED = ("strain", "stress", "engine", "cost", "miss", "floor_miss", "rmsd")
 
 
 @dataclass(frozen=True)
@@ -104,9 +104,14 @@ class Goals:
             if not curve:
                 found.append(targets.youngs_modulus(initial["youngs_modulus"]))
         if settings.min_modulus is not None:
+            # The further away Poisson's ratio is, the harder it pulls against the floor.
+            distance = (
+                0 if settings.poisson is None else settings.poisson - initial["poisson_ratio"]
+            )
+            weight = targets.FLOOR_WEIGHT * max(1, 4 * distance**2)
             for across in (False, True) if settings.both_axes else (False,):
                 floor = settings.min_modulus * initial[self._name("youngs_modulus", across)]
-                found.append(replace(targets.min_modulus(floor), across=across))
+                found.append(replace(targets.min_modulus(floor), across=across, weight=weight))
         return found
 
     def _stress_points(self, initial: Measurement) -> Curve | None:

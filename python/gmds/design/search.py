@@ -147,11 +147,18 @@ def _recorded(problem: Problem, state: State, trial: Trial) -> State:
     if not problem.ratio_only:
         entry["youngs_modulus"] = youngs_modulus(trial.trajectory).item()
     entry |= {name: value.item() for name, value in trial.values.items() if value.numel() == 1}
+    if floors := [t.miss(trial.values[t.name]) for t in problem.targets if t.at_least]:
+        entry["floor_miss"] = max(floors)
     state = replace(state, history=(*state.history, entry))
     if state.best_epoch is None or _rank(entry) < _rank(state.history[state.best_epoch]):
         return replace(state, best=state.vector, best_epoch=state.epoch)
     return state
 
 
-def _rank(entry: dict[str, float]) -> tuple[bool, bool, float]:
-    return entry["miss"] > 1, entry["miss"] > CLOSE, entry["cost"]
+def _rank(entry: dict[str, float]) -> tuple[float, ...]:
+    return (
+        max(1, entry.get("floor_miss", 0)),
+        entry["miss"] > 1,
+        entry["miss"] > CLOSE,
+        entry["cost"],
+    )

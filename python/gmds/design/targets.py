@@ -10,6 +10,8 @@ from gmds.design.objectives import Target
 from gmds.observables import Pocket
 from gmds.trajectory import Trajectory
 
+FLOOR_WEIGHT = 100.0  # so that a floor does not give way to a target that is out of reach
+
 
 def poisson_ratio(value: float, *, tolerance: float = 0.01) -> Target:
     return Target("poisson_ratio", observables.poisson_ratio, value, tolerance)
@@ -20,9 +22,10 @@ def youngs_modulus(value: float, *, tolerance: float = 0.05) -> Target:
 
 
 def min_modulus(value: float) -> Target:
-    """Weighted so that it does not give way to a target that is out of reach."""
     measure = observables.youngs_modulus
-    return Target("youngs_modulus", measure, value, 0.02, relative=True, at_least=True, weight=100)
+    return Target(
+        "youngs_modulus", measure, value, 0.02, relative=True, at_least=True, weight=FLOOR_WEIGHT
+    )
 
 
 def stress_curve(
