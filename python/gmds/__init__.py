@@ -22,8 +22,10 @@ _HOMES = {
     "Trajectory": "trajectory",
     "compress": "engines",
     "optimize": "api",
+    "optimize_many": "sweep",
     "poisson_ratio": "observables",
     "train": "training.train",
+    "tune": "training.tuning",
     "youngs_modulus": "observables",
 }
 _SUBMODULES = ("design", "io", "observables")

@@ -1,5 +1,6 @@
 """The `gmds` command. Each subcommand imports what it needs when it runs, to start quickly."""
 
+import gc
 import sys
 import warnings
 from importlib import import_module
@@ -44,9 +45,13 @@ def _fail(message: object, status: int) -> None:
 
 def main() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    # Importing torch makes a million objects; collecting among them would take a second.
+    gc.set_threshold(200_000, 50, 100)
     try:
         build_app()()
     except InputError as error:
         _fail(error, 2)
     except (GmdsError, OSError) as error:
         _fail(error, 1)
+    finally:
+        gc.freeze()

@@ -48,7 +48,7 @@ def command(
             batch=batch,
             seed=seed,
             resume=resume,
-            options=dict(map(_option, options or [])),
+            options=dict(map(key_and_value, options or [])),
             device=device,
             coefficients=coefficients,
             atom_style=atom_style,
@@ -65,7 +65,7 @@ def command(
         print_result(result, summary, as_json)
 
 
-def _option(text: str) -> tuple[str, Any]:
+def key_and_value(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"--set takes KEY=VALUE, not {text!r}")

@@ -10,7 +10,7 @@ import typer
 from gmds.cli.network_options import AtomStyleOption, CoefficientsOption
 from gmds.cli.options import DeviceOption, JsonFlag, print_result, with_protocol_options
 from gmds.cli.progress import Advance, progress
-from gmds.cli.train import _option
+from gmds.cli.train import key_and_value
 
 
 @with_protocol_options
@@ -69,7 +69,7 @@ def command(
             only=only,
             model=model,
             budget=budget,
-            options={"epochs": epochs, "seed": seed} | dict(map(_option, options or [])),
+            options={"epochs": epochs, "seed": seed} | dict(map(key_and_value, options or [])),
             device=device,
             coefficients=coefficients,
             atom_style=atom_style,

@@ -53,7 +53,9 @@ def train(
     require_device(device)
     module = _preset_module(preset)
     chosen = {"epochs": epochs, "batch": batch, "seed": seed}
-    schedule = _schedule(module, {k: v for k, v in chosen.items() if v is not None}, options or {})
+    schedule = make_schedule(
+        module, {k: v for k, v in chosen.items() if v is not None}, options or {}
+    )
     paths = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
     found = find_runs(paths, coefficients=coefficients, atom_style=atom_style)
     for files in found:
@@ -65,7 +67,7 @@ def train(
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(schedule.seed)
         recipe = module.Recipe(runs, schedule, device)
-    training = {"settings": asdict(schedule), **_data_ranges(runs)}
+    training = {"settings": asdict(schedule), **data_ranges(runs)}
     path = checkpoint_path(output)
     earlier = _resumable(path, preset, training, resume)
 
@@ -105,7 +107,9 @@ def _preset_module(preset: str) -> ModuleType:
     return import_module(f"gmds.training.{preset}")
 
 
-def _schedule(module: ModuleType, chosen: dict[str, Any], options: Mapping[str, Any]) -> Schedule:
+def make_schedule(
+    module: ModuleType, chosen: dict[str, Any], options: Mapping[str, Any]
+) -> Schedule:
     defaults = {field.name: field.default for field in fields(module.Settings)}
     for name, value in options.items():
         if name not in defaults:
@@ -117,7 +121,7 @@ def _schedule(module: ModuleType, chosen: dict[str, Any], options: Mapping[str, 
     return module.Settings(**{**chosen, **options})
 
 
-def _data_ranges(runs: list[Trajectory]) -> dict[str, Any]:
+def data_ranges(runs: list[Trajectory]) -> dict[str, Any]:
     def span(values: Iterable[Any]) -> list[Any]:
         ordered = sorted(values)
         return [ordered[0], ordered[-1]]

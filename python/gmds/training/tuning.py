@@ -22,7 +22,7 @@ from gmds.simulator.paper import PaperPreset
 from gmds.simulator.rollout import Simulator, require_device
 from gmds.training import paper
 from gmds.training.runs import Run, describe, find_runs, load_runs
-from gmds.training.train import _data_ranges, _schedule, export, train
+from gmds.training.train import data_ranges, export, make_schedule, train
 from gmds.training.tuning_searches import ItpoSearch, PistonSearch
 from gmds.training.tuning_study import search
 from gmds.trajectory import Trajectory
@@ -71,7 +71,7 @@ def tune(
         raise InputError(f"unknown search {only!r}; use barostat or itpo")
     require_device(device)
     options = dict(options or {})
-    schedule = _schedule(paper, {}, options)
+    schedule = make_schedule(paper, {}, options)
     assert isinstance(schedule, paper.Settings)
     paths = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
     found = find_runs(paths, coefficients=coefficients, atom_style=atom_style)
@@ -131,7 +131,7 @@ class _Pipeline:
 
     def search_piston(self, path: Path) -> dict[str, Any]:
         runs, piston = _strided(self.runs), self.schedule.stepping().piston
-        inputs = [_data_ranges(runs), piston.beads]
+        inputs = [data_ranges(runs), piston.beads]
         objective = PistonSearch(runs, piston)
         return self._search("piston", path, objective, self.budget.barostat_trials, inputs)
 
@@ -142,7 +142,7 @@ class _Pipeline:
         count = min(len(among), self.budget.search_runs)
         runs = _strided([among[index * len(among) // count] for index in range(count)])
         weights = list(map(describe_weight, simulator.model.weights.values()))
-        inputs = [_data_ranges(runs), simulator.model.metadata["settings"], weights]
+        inputs = [data_ranges(runs), simulator.model.metadata["settings"], weights]
         objective = ItpoSearch(runs, simulator, simulator.preset)
         return self._search("itpo", path, objective, self.budget.itpo_trials, inputs)
 
