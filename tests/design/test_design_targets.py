@@ -117,6 +117,16 @@ def test_only_the_pocket_changes(small):
     assert after.stress[-1] / before.stress[-1] == pytest.approx(1, abs=0.05)
 
 
+def test_an_auxetic_pocket_leaves_the_whole_ordinary(small):
+    design = gmds.optimize(small, pocket=(int(small.ids[0]), 2.5), pocket_poisson=-0.3, **QUICK)
+    run = in_lammps(design.network)
+    local = observables.pocket_poisson_ratio(run, design.goals.pocket)
+    assert design.target_met and local == pytest.approx(-0.3, abs=0.03)
+    bare = targets.pocket_poisson_ratio(design.goals.pocket, -0.3)
+    unsteered = gmds.optimize(small, bare, pocket=design.goals.settings.pocket, validate=False)
+    assert gmds.poisson_ratio(run) > max(0.2, unsteered.predicted["poisson_ratio"] + 0.02)
+
+
 def short_sighted(network, protocol):
     """An engine with a real error: it sees only the start from rest."""
     return gmds.Simulator("none")(network, protocol.replace(strain=2e-4))

@@ -24,6 +24,7 @@ Curve = tuple[Tensor, Tensor]  # strain and stress, without the origin
 
 FIRST_SHARE = 0.2 - 1e-9  # of the final strain; before it, the start from rest shapes the curve
 MOST_CURVE_POINTS = 200
+GLOBAL_RATIO_WEIGHT = 0.02
 RECORDED = {
     "poisson_ratio": observables.poisson_ratio,
     "youngs_modulus": observables.youngs_modulus,
@@ -93,6 +94,9 @@ class Goals:
             found.append(targets.stress_curve(*curve, final_strain=self.protocol.strain))
         if pocket and settings.pocket_poisson is not None:
             found.append(targets.pocket_poisson_ratio(pocket, settings.pocket_poisson))
+            if settings.poisson is None:  # keep the change local, as far as that comes cheap
+                whole = targets.poisson_ratio(initial["poisson_ratio"])
+                found.append(replace(whole, weight=GLOBAL_RATIO_WEIGHT, required=False))
         if pocket and settings.pocket_load is not None:
             share = settings.pocket_load * initial["load_fraction"]
             if share >= 1:

@@ -107,6 +107,7 @@ class Target(Term):
     _: KW_ONLY
     relative: bool = False
     at_least: bool = False
+    required: bool = True  # if not, it only steers: it is neither waited for nor confirmed
     slope: float = 0.0
     curvature: float = 0.0
     strain: Tensor | None = None  # where the points of a stress curve lie
@@ -135,6 +136,8 @@ class Target(Term):
 
     def miss(self, value: Tensor) -> float:
         """The worst error in tolerances: the target is met up to 1."""
+        if not self.required:
+            return 0.0
         errors = self.errors(value.detach())
         return float((errors.clamp(max=0) if self.at_least else errors).abs().max())
 

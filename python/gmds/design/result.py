@@ -48,7 +48,7 @@ class Design:
 
     @property
     def targets(self) -> list[Target]:
-        return [term for term in self.terms if isinstance(term, Target)]
+        return [term for term in self.terms if isinstance(term, Target) and term.required]
 
     def to_dict(self) -> dict[str, Any]:
         """What result.json holds."""
