@@ -1,0 +1,131 @@
+"""The `paper` preset in Python: Adam ITPO, the rollout's gradient, and the shipped model."""
+
+from dataclasses import replace
+
+import pytest
+import torch
+
+import gmds
+from gmds.physics import relaxation
+from gmds.physics.compression import compress_with
+from gmds.physics.force_field import ForceField, Point
+from gmds.simulator.paper import PaperStepper
+from gmds.simulator.paper_itpo import AdamItpo
+from paper.differences import SMOOTH, assert_gradient_matches
+from small_networks import lattice
+from support import AUXETIC, PLAIN
+
+CONVERGED = AdamItpo(iterations=500, learning_rate=0.01, energy=0.3, force=0.05, pressure=0.2)
+STEP_50 = gmds.Protocol(strain=0.001, stride=200)
+
+
+@pytest.fixture(scope="module")
+def simulator():
+    return gmds.Simulator("paper")
+
+
+def test_refinement_is_torchs_adam_on_the_stated_loss():
+    network, protocol, strain = lattice(5, angles=True), gmds.Protocol(), 1e-3
+    field, itpo = ForceField(relaxation.relax(network, protocol).network, protocol), CONVERGED
+    stiffness, length = network.stiffness.mean(), network.rest_length.mean()
+    unit, load = strain * length, torch.tensor(0.01, dtype=torch.float64)
+    noise = torch.randn(25, 2, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
+    anchor = Point(unit * noise, torch.tensor([0.99, 1.004], dtype=torch.float64))
+
+    moved = torch.zeros_like(noise, requires_grad=True)
+    adam = torch.optim.Adam([moved], lr=itpo.learning_rate, eps=0.08)
+    for _ in range(20):
+        u = anchor.displacement + unit * moved
+        by_beads, by_box = field.gradient(Point(u, anchor.stretch))
+        forces, excess = by_beads[:, 1] / anchor.stretch[1], by_box[1] / anchor.stretch[0] + load
+        loss = (
+            (u - anchor.displacement).square().sum()
+            + itpo.energy / stiffness * (by_beads.detach() * u).sum()  # has U's gradient
+            + itpo.force * (forces / stiffness).square().sum()
+            + itpo.pressure * (excess / stiffness / length).square() / network.n_beads
+        )
+        adam.zero_grad()
+        (loss / unit**2).backward()
+        adam.step()
+
+    refined = replace(itpo, iterations=20).refine(field, anchor, load, strain).displacement
+    assert moved.abs().mean() > 0.05
+    torch.testing.assert_close((refined - anchor.displacement) / unit, moved, rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("every", "settings"),
+    [(0, {}), (1, {}), (2, {"lj": SMOOTH, "axis": "y", "pressure": 100.0})],
+    ids=["itpo off", "itpo 1", "itpo 2, lennard-jones under pressure"],
+)
+def test_gradient_of_a_whole_rollout(simulator, every, settings, monkeypatch):
+    """ITPO is run to its minimum, as the implicit gradient assumes."""
+    # At so small a strain, the gradient is a small difference of the relaxation's large terms.
+    monkeypatch.setattr(relaxation, "NEWTON", replace(relaxation.NEWTON, backward_reduction=1e-11))
+    stepping = simulator.preset.settings
+    piston = replace(stepping.piston, coupling=0.05, damping=0.04)
+    stepping = replace(stepping, itpo=CONVERGED, piston=piston)
+
+    def accelerations(graph):
+        # In double precision and without kinks, unlike the network, so that differences are exact.
+        return graph.scales[4] * (graph.history[:, 1] - graph.history[:, 2]).tanh()
+
+    def frames(field, protocol):
+        return PaperStepper(field, protocol, stepping, accelerations).frames(every)
+
+    protocol = gmds.Protocol(stride=200, strain=1.4e-4, **settings)
+    assert_gradient_matches(
+        lambda *job: compress_with(frames, *job), protocol, tolerance=1e-3, size=1e-5
+    )
+
+
+def test_the_shipped_gradient_predicts_what_a_step_along_it_does(simulator):
+    network = gmds.Network.read(PLAIN)
+    protocol = simulator.design_protocol(gmds.Protocol())
+    assert protocol.strain == pytest.approx(0.00046)
+
+    def ratio(logarithms):
+        changed = network.replace(stiffness=network.stiffness * logarithms.exp())
+        return gmds.poisson_ratio(simulator(changed, protocol))
+
+    logarithms = torch.zeros_like(network.stiffness, requires_grad=True)
+    before = ratio(logarithms)
+    (gradient,) = torch.autograd.grad(before, logarithms)
+    after = ratio(-0.01 * gradient / gradient.square().sum())
+    assert (after - before).item() == pytest.approx(-0.01, rel=0.2)
+
+
+def test_the_network_and_the_piston_alone_follow_a_plain_network():
+    ours = gmds.compress(PLAIN, STEP_50, model="paper", itpo=0)
+    truth = gmds.compress(PLAIN, STEP_50, engine="lammps")
+    assert abs(gmds.poisson_ratio(ours) - gmds.poisson_ratio(truth)) < 0.05
+    assert gmds.observables.displacement_error(ours, truth) < 0.3
+
+
+def test_itpo_carries_the_model_to_an_auxetic_network():
+    truth = gmds.poisson_ratio(gmds.compress(AUXETIC, STEP_50, engine="lammps"))
+    off, every_fifth, always = (
+        abs(gmds.poisson_ratio(gmds.compress(AUXETIC, STEP_50, model="paper", itpo=every)) - truth)
+        for every in (0, 5, 1)
+    )
+    assert always < 0.1
+    assert always < every_fifth < off
+
+
+def test_another_rate_tension_and_other_units_give_the_same_ratio(simulator):
+    network, protocol = gmds.Network.read(PLAIN), gmds.Protocol(strain=2e-4, stride=200)
+    expected = gmds.poisson_ratio(simulator(network, protocol))
+    lengths = {name: 10 * getattr(network, name) for name in ("positions", "box", "rest_length")}
+    scaled = network.replace(
+        **lengths, stiffness=3 * network.stiffness, masses=3 * 1.0364269e-4 * network.masses
+    )
+    converted = simulator(scaled, protocol.replace(units="lj"))
+    assert abs(gmds.poisson_ratio(converted) - expected) < 1e-5
+    tension = simulator(network, protocol.replace(rate=5e-5, strain=-1e-3))
+    assert abs(gmds.poisson_ratio(tension) - expected) < 0.005
+
+
+def test_an_unstable_bootstrap_is_an_error(simulator):
+    network = lattice(4)
+    with pytest.raises(gmds.ConvergenceError, match="starts a paper model is unstable"):
+        simulator(network.replace(masses=1e-8 * network.masses), STEP_50)
