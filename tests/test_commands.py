@@ -62,7 +62,7 @@ LAYERS = [
     {"lammps", "engines"},
     {"design"},
     {"training"},
-    {"report", "api"},
+    {"report", "api", "sweep"},
     {"cli"},
 ]
 
