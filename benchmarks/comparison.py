@@ -8,11 +8,13 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
-from gmds import ConvergenceError, parallel
+from gmds import ConvergenceError, Network, Protocol, Trajectory, parallel
 from gmds.cli.progress import progress
 from gmds.engines import make_engine
 from gmds.io.atomic import write_text
+from gmds.physics.native import core
 from gmds.training.evaluation.parity import write_parity_plot
 from gmds.training.evaluation.scores import (
     SHIPPED_RANGE,
@@ -31,7 +33,8 @@ ENGINES = {
     "none": {"model": "none"},
     "default": {"model": "default"},
 }
-STRIDES = (200, 1000, 5000, 10000, 25000)
+CONTROL = "none, longer bootstrap"
+STRIDES = (200, 2000, 10000, 25000)
 
 
 class Case(NamedTuple):
@@ -42,12 +45,19 @@ class Case(NamedTuple):
 
 SHORT = [Case(model, 200, 50) for model in ENGINES]
 WHOLE = [Case("static predictor", 200, None)]
-WHOLE += [Case(model, stride, None) for stride in STRIDES for model in ("none", "default")]
+WHOLE += [Case(m, stride, None) for stride in STRIDES for m in ("none", CONTROL, "default")]
+
+
+def with_longer_bootstrap(network: Network, protocol: Protocol) -> Trajectory:
+    """The control for default, whose gain lies mostly in the steps just after the bootstrap."""
+    with patch.object(core, "BOOTSTRAP_SUBSTEPS", [*core.BOOTSTRAP_SUBSTEPS, 1]):
+        return make_engine(model="none")(network, protocol)
 
 
 def measure(folder: Path) -> tuple[dict[Case, list[Score]], int]:
     """Each case's scores, without the runs on which it did not converge, and the number of runs."""
     engines = {title: make_engine(**settings) for title, settings in ENGINES.items()}
+    engines[CONTROL] = with_longer_bootstrap
     scores: dict[Case, list[Score]] = {case: [] for case in SHORT + WHOLE}
     runs = find_runs(folder)
     with progress("runs") as advance, parallel.one_thread():

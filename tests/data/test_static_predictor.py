@@ -38,8 +38,8 @@ def test_the_shipped_predictor_knows_its_training_range(runs):
 
 
 def test_fitting_learns_the_runs(runs, tmp_path):
-    schedule = replace(SCHEDULE, epochs=40, batch=2, decay=0.97, learning_rate=5e-3)
-    fit_static(runs, tmp_path / "own.npz", width=8, layers=1, schedule=schedule)
+    schedule = replace(SCHEDULE, epochs=80, batch=2, decay=0.99, learning_rate=1e-2)
+    fit_static(runs, tmp_path / "own.npz", width=16, layers=1, schedule=schedule)
     assert evaluate(runs, engine="static", model=tmp_path / "own.npz")["all"]["r2"] > 0.5
 
 
@@ -56,7 +56,8 @@ def test_the_gradient_matches_finite_differences():
 
     distance = torch.zeros((), dtype=torch.float64, requires_grad=True)
     along(distance).backward()
-    assert distance.grad.item() == pytest.approx((along(1e-3) - along(-1e-3)) / 2e-3, rel=0.05)
+    difference = (along(1e-3) - along(-1e-3)).item() / 2e-3
+    assert distance.grad.item() == pytest.approx(difference, rel=0.01)
 
 
 def test_axis_y_is_axis_x_of_the_mirrored_network():
@@ -78,7 +79,7 @@ def test_forces_that_it_cannot_see_get_a_warning():
 
 
 def test_a_stored_predictor_opens_and_other_files_do_not(tmp_path):
-    assert ratio(PLAIN, STORED).item() == pytest.approx(0.310472, abs=1e-5)
+    assert ratio(PLAIN, STORED).item() == pytest.approx(-0.114267, abs=1e-5)
     np.savez(tmp_path / "newer.npz", gmds_static=json.dumps({"format_version": 2}))
     np.savez(tmp_path / "pickled.npz", gmds_static=np.array({}))
     (tmp_path / "cut.npz").write_bytes(STORED.read_bytes()[:-300])

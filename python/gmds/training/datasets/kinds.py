@@ -5,7 +5,8 @@ import torch
 
 from gmds.design import targets
 from gmds.design.problem import Problem
-from gmds.design.search import State, descend
+from gmds.design.search import descend
+from gmds.design.state import State
 from gmds.network import Network
 from gmds.simulator.rollout import Simulator
 from gmds.training.datasets.climbing import PERTURBATION, PRUNING, climb

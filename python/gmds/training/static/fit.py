@@ -20,7 +20,7 @@ from gmds.training.static.predictor import StaticPredictor, Structure, structure
 from gmds.trajectory import Trajectory
 
 SCHEDULE = Schedule(
-    epochs=30, batch=4, learning_rate=2e-3, decay=0.88, clip=1.0, normalizer_epochs=1
+    epochs=40, batch=4, learning_rate=4e-3, decay=0.92, clip=1.0, normalizer_epochs=1
 )
 MOST_STRAINS = 10
 RATIO_SCALE = 0.1  # errors above this count linearly
@@ -68,8 +68,8 @@ def fit_static(
     folders: PathLike | Iterable[PathLike],
     output: PathLike,
     *,
-    width: int = 48,
-    layers: int = 3,
+    width: int = 32,
+    layers: int = 2,
     schedule: Schedule = SCHEDULE,
     progress: Callable[[int, int, str], None] | None = None,
 ) -> list[float]:

@@ -8,6 +8,9 @@ from torch import Tensor, nn
 from gmds.network import Network
 from gmds.simulator.graph_network import MessageLayer, Normalizer, perceptron
 
+EDGE_FEATURES = 4
+TYPICAL_RATIO = 0.25
+
 
 class Structure(NamedTuple):
     n_beads: int
@@ -30,23 +33,29 @@ class StaticPredictor(nn.Module):
 
     def __init__(self, width: int, layers: int, n_strains: int) -> None:
         super().__init__()
-        self.width = width
-        self.normalizer = Normalizer(4)
-        self.encoder = perceptron(4, width, width)
+        self.normalizer = Normalizer(EDGE_FEATURES)
+        self.edge_encoder = _smooth(EDGE_FEATURES, width, width)
+        self.shortcut = nn.Linear(EDGE_FEATURES, width)
+        self.node_encoder = _smooth(width, width, width)
         self.layers = nn.ModuleList(
-            MessageLayer(
-                perceptron(3 * width, width, width),
-                nn.Sequential(perceptron(2 * width, width, width), nn.LayerNorm(width)),
-            )
+            MessageLayer(_smooth(3 * width, width, width), _smooth(2 * width, width, width))
             for _ in range(layers)
         )
-        self.readout = perceptron(width, width, width)
-        self.decoder = perceptron(width, width, n_strains)
+        self.readout = _smooth(width, width, width)
+        self.decoder = _smooth(width, width, n_strains)
 
     def forward(self, graph: Structure) -> Tensor:
-        edges = self.encoder(self.normalizer(graph.edges))
-        # Beads carry no features: in a periodic box their coordinates mean nothing.
-        nodes = edges.new_zeros(graph.n_beads, self.width)
+        features = self.normalizer(graph.edges)
+        edges = self.edge_encoder(features) + self.shortcut(features)
+        # In a periodic box coordinates mean nothing, so a bead starts as the sum of its bonds.
+        sums = edges.new_zeros(graph.n_beads, edges.size(1)).index_add(0, graph.ends[1], edges)
+        nodes = self.node_encoder(sums)
         for layer in self.layers:
             nodes = layer(nodes, graph.ends, edges, graph.n_beads)
-        return self.decoder(self.readout(nodes).mean(dim=0))
+        return TYPICAL_RATIO + self.decoder(self.readout(nodes).mean(dim=0))
+
+
+def _smooth(*widths: int) -> nn.Sequential:
+    """Moduli are products of the features, which SiLU fits more easily than ReLU."""
+    parts = perceptron(*widths)
+    return nn.Sequential(*(nn.SiLU() if isinstance(part, nn.ReLU) else part for part in parts))
