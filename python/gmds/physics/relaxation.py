@@ -10,7 +10,8 @@ from gmds.physics.force_field import ForceField, Point
 from gmds.physics.newton import Newton
 from gmds.protocol import Protocol
 
-NEWTON = Newton(accuracy=1e-11, free_x=True, max_iterations=2000)
+# A design's gradient is a small difference of large terms from this solve, so it must be tight.
+NEWTON = Newton(accuracy=1e-11, free_x=True, max_iterations=2000, backward_reduction=1e-9)
 # A faint tether to the drawn position, in mean stiffnesses, so that free motions stay at rest.
 TETHER = 1e-10
 
