@@ -49,7 +49,7 @@ def command(
     run = make_engine(engine, model=model, device=device, itpo=itpo_interval(itpo))
     start = time.perf_counter()
     trajectory = run(network, protocol)
-    result = {
+    result: dict[str, Any] = {
         "poisson_ratio": poisson_ratio(trajectory).item(),
         "youngs_modulus": youngs_modulus(trajectory).item(),
         "strain": trajectory.strain.tolist(),

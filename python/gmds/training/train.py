@@ -130,7 +130,7 @@ def data_ranges(runs: list[Trajectory]) -> dict[str, Any]:
     for run in runs:
         digest.update(json.dumps(run.protocol.to_dict()).encode())
         for values in (run.displacement, run.network.stiffness):
-            digest.update(values.contiguous().numpy())
+            digest.update(values.numpy().tobytes())
     present = {
         "bond": True,
         "angle": any(len(run.network.angles) for run in runs),
