@@ -59,6 +59,7 @@ TASKS: dict[str, dict[str, Any]] = {
     "Pocket ν = −0.3": {"pocket": pocket, "pocket_poisson": -0.3},
     "Pocket load × 2": {"pocket": pocket, "pocket_load": 2.0},
 }
+BRIEF = {"epochs": 200, "validations": 1}
 LOWEST: dict[str, dict[str, Any]] = {
     "Positions, RMSD ≤ 0.3": {"poisson": -2, "max_rmsd": 0.3, **POSITIONS},
     "Positions": {"poisson": -5, **POSITIONS},
@@ -136,7 +137,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     parts = {
         "tasks": (TASKS, 200, SEEDS),
-        "lowest": (LOWEST, 200, SEEDS),
+        "lowest": ({title: task | BRIEF for title, task in LOWEST.items()}, 200, SEEDS),
         "large": ({"ν = −0.3, 5000 beads": {"poisson": -0.3}}, 5000, SEEDS[:1]),
     }
     report(*parts[arguments.part], arguments.output)

@@ -13,7 +13,9 @@ EXAMPLES = sorted((ROOT / "examples" / "design").glob("*.py"))
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
 def test_example_meets_its_target(example, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(gmds, "optimize", partial(gmds.optimize, **geometry.QUICK), raising=False)
+    monkeypatch.setattr(
+        gmds, "optimize", partial(gmds.optimize, model="none", **geometry.QUICK), raising=False
+    )
     design = runpy.run_path(str(example))["design"]
     assert design.target_met and design.validated
     geometry.assert_within_limits(design.original, design.network)

@@ -127,6 +127,23 @@ def test_an_auxetic_pocket_leaves_the_whole_ordinary(small):
     assert gmds.poisson_ratio(run) > max(0.2, unsteered.predicted["poisson_ratio"] + 0.02)
 
 
+@pytest.mark.parametrize(
+    "options", [{"engine": "md", "strain": 1e-4}, {"model": "paper"}], ids=["md", "paper"]
+)
+def test_other_engines_lower_the_ratio(small, options):
+    design = gmds.optimize(small, poisson=-0.3, epochs=3, validate=False, **options)
+    assert gmds.poisson_ratio(in_lammps(design.network)) < 0.25
+
+
+def test_the_static_predictor_designs_for_the_ratio_alone(small, tmp_path):
+    design = gmds.optimize(small, poisson=0.3, engine="static", epochs=5, output=tmp_path, **QUICK)
+    assert design.predicted["poisson_ratio"] < design.history[0]["poisson_ratio"]
+    assert design.predicted["youngs_modulus"] is None
+    assert "n/a" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    with pytest.raises(gmds.InputError, match="Poisson's ratio alone"):
+        gmds.optimize(small, stress_scale=2, engine="static", validate=False)
+
+
 def short_sighted(network, protocol):
     """An engine with a real error: it sees only the start from rest."""
     return gmds.Simulator("none")(network, protocol.replace(strain=2e-4))
