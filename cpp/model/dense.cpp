@@ -90,7 +90,7 @@ GMDS_VECTORISED bool send(Edges edges, const float* weights, std::size_t sites, 
 
 void apply(const Perceptron& perceptron, const float* x, std::size_t rows, float* out) {
   for_blocks(rows, kRowsPerBlock, [&, p = perceptron](std::size_t begin, std::size_t end) {
-    std::array<float, kRowsPerBlock * kMaxHidden> hidden;
+    alignas(kCacheLine) std::array<float, kRowsPerBlock * kMaxHidden> hidden;
     for (std::size_t column = 0; column < p.hidden; column += kWidth) {
       multiply({{x + begin * p.inputs, p.inputs},
                 p.inputs,
@@ -113,7 +113,7 @@ void pass_messages(const float* nodes, std::size_t sites, std::size_t owned, con
                    const float* message, const float* message_bias, const Perceptron& update,
                    float* out) {
   constexpr std::size_t kSquare = kWidth * kWidth;
-  thread_local std::vector<float> storage;
+  thread_local Packed<float> storage;
   storage.resize(kSite * sites);
   float* table = storage.data();
 
@@ -133,7 +133,7 @@ void pass_messages(const float* nodes, std::size_t sites, std::size_t owned, con
     throw std::out_of_range("an edge ends outside the graph");
   }
   for_blocks(owned, kRowsPerBlock, [&](std::size_t begin, std::size_t end) {
-    std::array<float, kRowsPerBlock * kWidth> storage_for_hidden;
+    alignas(kCacheLine) std::array<float, kRowsPerBlock * kWidth> storage_for_hidden;
     float *hidden = storage_for_hidden.data(), *result = out + kWidth * begin;
     const Input h{nodes + kWidth * begin, kWidth},
         received{table + kSite * begin + kReceived, kSite};

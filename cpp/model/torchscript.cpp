@@ -67,8 +67,8 @@ std::array<double, kHistory + 4> scales(const System& system, std::span<const Ve
 
 class ScriptedModel final : public Model {
  public:
-  ScriptedModel(const torch::jit::Module& module, Metadata metadata, at::Device device)
-      : module_(module),
+  ScriptedModel(torch::jit::Module module, Metadata metadata, at::Device device)
+      : module_(std::move(module)),
         metadata_(std::move(metadata)),
         device_(device),
         layers_(static_cast<int>(metadata_.number("architecture.layers"))) {}

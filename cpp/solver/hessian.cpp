@@ -29,7 +29,7 @@ Hessian<Scalar>::Hessian(System& system)
 
 template <class Scalar>
 typename Hessian<Scalar>::Vector Hessian<Scalar>::zeros() const {
-  return {std::vector<Scalar>(2 * (system_->field.sites() + Pack<Scalar>::kBeads)), {}};
+  return {Packed<Scalar>(2 * (system_->field.sites() + Pack<Scalar>::kBeads)), {}};
 }
 
 template <class Scalar>

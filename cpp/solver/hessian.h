@@ -20,7 +20,7 @@ class Hessian {
  public:
   // Beads are (x, y) pairs per site, padded to whole packs, in units of the mean length.
   struct Vector {
-    std::vector<Scalar> beads;
+    Packed<Scalar> beads;
     Vec2 box;
   };
 
@@ -54,10 +54,10 @@ class Hessian {
 
   System* system_;
   Sparsity sparsity_;
-  std::vector<Scalar> blocks_;   // per group of slots: a pack of (xx, yy), then one of (yx, xy)
-  std::vector<Scalar> inverse_;  // per pack, likewise
-  std::vector<Scalar> weights_;
-  std::array<std::vector<Scalar>, 2> border_;  // the column of each box axis
+  Packed<Scalar> blocks_;   // per group of slots: a pack of (xx, yy), then one of (yx, xy)
+  Packed<Scalar> inverse_;  // per pack, likewise
+  Packed<Scalar> weights_;
+  std::array<Packed<Scalar>, 2> border_;  // the column of each box axis
   Mat2 corner_;
   Vec2 box_inverse_, free_axes_;
   Coordinates unit_, column_;

@@ -4,11 +4,32 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <new>
+#include <vector>
 
 namespace gmds {
 
 using FloatLanes = float __attribute__((vector_size(32), aligned(4), may_alias));
 using DoubleLanes = double __attribute__((vector_size(32), aligned(8), may_alias));
+
+// A pack that straddles two cache lines takes twice as long to load.
+inline constexpr std::size_t kCacheLine = 64;
+
+template <class T>
+struct LineAllocator {
+  using value_type = T;
+
+  T* allocate(std::size_t count) {
+    return static_cast<T*>(::operator new(count * sizeof(T), std::align_val_t{kCacheLine}));
+  }
+  void deallocate(T* values, std::size_t /*count*/) {
+    ::operator delete(values, std::align_val_t{kCacheLine});
+  }
+  bool operator==(const LineAllocator&) const = default;
+};
+
+template <class Scalar>
+using Packed = std::vector<Scalar, LineAllocator<Scalar>>;
 
 template <class Scalar>
 struct Pack;
