@@ -18,7 +18,7 @@ install: .venv/installed
 .venv/tools: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -c "import tomllib; print(*tomllib.load(open('$<', 'rb'))['build-system']['requires'], sep='\n')" > $@.txt
-	$(BIN)/pip install --quiet ninja --requirement $@.txt
+	$(BIN)/pip install --quiet cmake ninja --requirement $@.txt
 	touch $@
 
 demo: install

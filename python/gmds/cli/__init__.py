@@ -1,6 +1,7 @@
 """The `gmds` command. Each subcommand imports what it needs when it runs, to start quickly."""
 
 import gc
+import os
 import sys
 import warnings
 from importlib import import_module
@@ -45,6 +46,8 @@ def _fail(message: object, status: int) -> None:
 
 def main() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    # As in LAMMPS. Idle threads spin, which slows every other job and rank on the machine.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     # Importing torch makes a million objects; collecting among them would take a second.
     gc.set_threshold(200_000, 50, 100)
     try:
