@@ -22,7 +22,8 @@ class Rotation {
   void remove(std::span<Vec2> velocities) const;
   // Carries `by_velocities` from after remove() to before it, where they were `velocities`.
   // Returns the derivative with respect to each bead's place λ(x0 + u).
-  std::vector<Vec2> reverse(std::span<const Vec2> velocities, std::span<Vec2> by_velocities) const;
+  [[nodiscard]] std::vector<Vec2> reverse(std::span<const Vec2> velocities,
+                                          std::span<Vec2> by_velocities) const;
 
  private:
   const System* system_;

@@ -1,5 +1,7 @@
 #include "stepping/paper_stepper.h"
 
+#include <utility>
+
 #include "dynamics/adam_itpo.h"
 #include "dynamics/md.h"
 #include "dynamics/momentum.h"
@@ -64,7 +66,7 @@ class PaperStepper final : public Stepper {
     for (std::size_t i = 0; i < beads_.size(); ++i) next_.point.beads[i] = beads_[i].displacement;
 
     StepReport report;
-    if (taken < static_cast<std::int64_t>(kHistory)) {
+    if (std::cmp_less(taken, kHistory)) {
       take_md_steps(taken);
     } else {
       predict();

@@ -97,6 +97,14 @@ def test_one_search_alone_and_its_refusal_of_other_runs(runs, tuned, tmp_path):
         tune(runs[0] / "0", study, only="barostat", budget=budget)
 
 
+def test_a_range_narrows_the_search(runs, tuned, tmp_path):
+    budget = Budget(itpo_trials=3, search_runs=1, ranges={"itpo_energy": (0.02, 0.03)})
+    found = tune(runs[0], tmp_path / "s.json", only="itpo", model=tuned[0], budget=budget)
+    assert 0.02 <= found["tuned"]["itpo_energy"] <= 0.03
+    with pytest.raises(gmds.InputError, match="energy is not searched"):
+        Budget(ranges={"energy": (1, 2)})
+
+
 def test_training_learns_and_freezes_its_normalisers(runs, tmp_path):
     options = {"width": 16, "rollout": 1, "batch": 1, "learning_rate": 3e-3}
     early, late = tmp_path / "early.pt", tmp_path / "late.pt"

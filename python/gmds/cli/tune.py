@@ -11,6 +11,7 @@ from gmds.cli.network_options import AtomStyleOption, CoefficientsOption
 from gmds.cli.options import DeviceOption, JsonFlag, print_result, with_protocol_options
 from gmds.cli.progress import Advance, progress
 from gmds.cli.train import key_and_value
+from gmds.errors import InputError
 
 
 @with_protocol_options
@@ -27,6 +28,10 @@ def command(
     barostat_trials: int = 200,
     itpo_trials: int = 500,
     search_runs: Annotated[int, typer.Option(help="Runs per ITPO trial, at most.")] = 24,
+    ranges: Annotated[
+        list[str] | None,
+        typer.Option("--range", metavar="KEY=LO:HI", help="Where to search one constant."),
+    ] = None,
     split: Annotated[float, typer.Option(help="Runs with ν above this are learnt first.")] = 0.2,
     epochs: Annotated[int, typer.Option(help="Of training before the ITPO search.")] = 100,
     more_epochs: Annotated[int, typer.Option(help="Of training after it.")] = 50,
@@ -53,6 +58,7 @@ def command(
         search_runs=search_runs,
         split=split,
         more_epochs=more_epochs,
+        ranges=dict(map(_range, ranges or [])),
     )
     with ExitStack() as shown:
         bars: dict[str, Advance] = {}
@@ -80,3 +86,12 @@ def command(
     if parallel.is_root():
         flags = " ".join(f"--set {name}={value:.4g}" for name, value in result["tuned"].items())
         print_result(result, f"Wrote {output}. To train with these constants: {flags}", as_json)
+
+
+def _range(text: str) -> tuple[str, tuple[float, float]]:
+    key, _, ends = text.partition("=")
+    try:
+        low, high = map(float, ends.split(":"))
+    except ValueError:
+        raise InputError(f"--range takes KEY=LO:HI, not {text!r}") from None
+    return key, (low, high)

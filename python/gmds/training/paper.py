@@ -47,14 +47,14 @@ class Settings(Schedule):
     samples_per_run: int = 2  # in each epoch
     max_strain: float = 5e-4
     start: str = ""  # a model file to train on from, with its normalisers frozen
-    piston_coupling: float = 0.0177
-    piston_damping: float = 0.0165
+    piston_coupling: float = 0.0327
+    piston_damping: float = 0.0163
     piston_beads: int = 150
     itpo_iterations: int = 20
-    itpo_learning_rate: float = 0.01
-    itpo_energy: float = 0.01
-    itpo_force: float = 0.01
-    itpo_pressure: float = 0.01
+    itpo_learning_rate: float = 0.0217
+    itpo_energy: float = 3.2e-3
+    itpo_force: float = 2.5e-4
+    itpo_pressure: float = 1.8e-4
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -6,9 +6,10 @@ it first learns the runs of high Poisson's ratio only, and the rest after the se
 
 import hashlib
 import json
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,7 @@ from gmds.simulator.rollout import Simulator, require_device
 from gmds.training import paper
 from gmds.training.runs import Run, describe, find_runs, load_runs
 from gmds.training.train import data_ranges, export, make_schedule, train
-from gmds.training.tuning_searches import ItpoSearch, PistonSearch
+from gmds.training.tuning_searches import RANGES, ItpoSearch, PistonSearch
 from gmds.training.tuning_study import search
 from gmds.trajectory import Trajectory
 
@@ -39,11 +40,20 @@ class Budget:
     search_runs: int = 24  # at most, for each ITPO trial
     split: float = 0.2  # the first training takes runs with a Poisson's ratio above this
     more_epochs: int = 50  # after the search
+    # Where to search a constant, such as "itpo_energy", if not over its whole range.
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            if name != "split" and value < 1:
-                raise InputError(f"{name.replace('_', '-')} must be at least 1, not {value}")
+        for name in ("barostat_trials", "itpo_trials", "search_runs", "more_epochs"):
+            if (count := getattr(self, name)) < 1:
+                raise InputError(f"{name.replace('_', '-')} must be at least 1, not {count}")
+        for name, (low, high) in self.ranges.items():
+            if name not in RANGES:
+                raise InputError(f"{name} is not searched; there are {', '.join(RANGES)}")
+            if not 0 < low <= high < math.inf:
+                raise InputError(
+                    f"the range of {name} must be positive and rising, not {low} to {high}"
+                )
 
 
 def tune(
@@ -149,16 +159,17 @@ class _Pipeline:
     def _search(
         self, part: str, path: Path, objective: PistonSearch | ItpoSearch, trials: int, inputs: Any
     ) -> dict[str, Any]:
+        ranges, prefix = RANGES | dict(self.budget.ranges), f"{part}_"
         best = search(
             path,
             objective,
-            dict(objective.space),
+            {k.removeprefix(prefix): v for k, v in ranges.items() if k.startswith(prefix)},
             trials=trials,
             seed=self.schedule.seed,
             inputs=hashlib.sha256(json.dumps(inputs).encode()).hexdigest(),
             progress=self._reporter(f"{part} search"),
         )
-        tuned = {f"{part}_{name}": value for name, value in best["values"].items()}
+        tuned = {prefix + name: value for name, value in best["values"].items()}
         return {"tuned": tuned, "search_losses": {part: best["loss"]}}
 
     def _split(self) -> tuple[list[Run], list[Run]]:

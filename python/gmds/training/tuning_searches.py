@@ -18,12 +18,18 @@ from gmds.training.evaluation.scores import score_run
 from gmds.trajectory import Trajectory
 
 SCORED_STEP = 50
+RANGES = {
+    "piston_coupling": (1e-3, 15.0),
+    "piston_damping": (1e-3, 10.0),
+    "itpo_learning_rate": (1e-3, 1.0),
+    "itpo_energy": (1e-4, 10.0),
+    "itpo_force": (1e-4, 10.0),
+    "itpo_pressure": (1e-4, 10.0),
+}
 
 
 class PistonSearch:
     """Huber's loss on Ly, in steps' strains, when the piston follows the dumps' own beads."""
-
-    space = (("coupling", (1e-3, 15.0)), ("damping", (1e-3, 10.0)))
 
     def __init__(self, runs: list[Trajectory], piston: Piston) -> None:
         self.piston = piston
@@ -59,13 +65,6 @@ class PistonSearch:
 
 class ItpoSearch:
     """The root mean square error of Poisson's ratio at step 50; the least has the highest R²."""
-
-    space = (
-        ("learning_rate", (1e-3, 1.0)),
-        ("energy", (1e-4, 10.0)),
-        ("force", (1e-4, 10.0)),
-        ("pressure", (1e-4, 10.0)),
-    )
 
     def __init__(self, runs: list[Trajectory], simulator: Simulator, preset: PaperPreset) -> None:
         self.runs, self.simulator, self.preset = runs, simulator, preset
