@@ -26,6 +26,7 @@ def test_compress_prints_one_json_object_and_writes_a_dump(tmp_path):
     [
         (["missing.data"], "missing.data"),
         ([PLAIN, "-o", PLAIN], "would overwrite the input"),
+        ([PLAIN, "-o", PLAIN / "dump"], "is a file, not a folder"),
         ([PLAIN, "--rate", "-1"], "rate must be a positive number"),
     ],
 )

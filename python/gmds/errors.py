@@ -19,3 +19,9 @@ class LammpsError(GmdsError):
 
 class GmdsWarning(UserWarning):
     """The answer still means something, but the user should know."""
+
+
+def newer_format(what: str, found: object, newest: int) -> InputError:
+    return InputError(
+        f"{what} has format {found}, but this gmds reads formats up to {newest}; upgrade gmds"
+    )

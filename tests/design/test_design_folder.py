@@ -146,7 +146,7 @@ def test_resuming_refuses_what_does_not_fit(stored):
         arrays = dict(archive)
     newer = json.loads(arrays["json"].item()) | {"format_version": 2}
     np.savez(path, **arrays | {"json": np.array(json.dumps(newer).encode())})
-    with pytest.raises(gmds.InputError, match=r"format version 2.*upgrade gmds"):
+    with pytest.raises(gmds.InputError, match=r"format 2.*upgrade gmds"):
         resume()
 
     path.write_bytes(path.read_bytes()[:500])

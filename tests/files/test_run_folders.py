@@ -114,7 +114,7 @@ def test_stored_protocol_of_version_one():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (json.dumps({"format_version": 2}), "format version 2.*upgrade gmds"),
+        (json.dumps({"format_version": 2}), "format 2.*upgrade gmds"),
         ('{"format_version": 1, "proto', "damaged"),
         (json.dumps({"format_version": 1, "protocol": {"damp": "x"}}), "damaged"),
     ],

@@ -11,7 +11,7 @@ import numpy as np
 from gmds.design.goals import Measurement
 from gmds.design.state import State
 from gmds.design.variables import Array
-from gmds.errors import InputError
+from gmds.errors import InputError, newer_format
 from gmds.io.atomic import replacing
 
 FORMAT_VERSION = 1  # of the design folder: this file and result.json
@@ -68,10 +68,7 @@ class Checkpoint:
 
     def _require_match(self, version: int, identity: dict[str, Any]) -> None:
         if version > FORMAT_VERSION:
-            raise InputError(
-                f"{self.path} has format version {version}, and this gmds reads up to "
-                f"{FORMAT_VERSION}; upgrade gmds"
-            )
+            raise newer_format(str(self.path), version, FORMAT_VERSION)
         current = json.loads(json.dumps(self.identity))
         for name, value in identity.items():
             if current.get(name) != value:

@@ -17,7 +17,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gmds.errors import InputError
+from gmds.errors import InputError, newer_format
 from gmds.io.atomic import PathLike
 
 FORMAT_VERSION = 1
@@ -87,10 +87,7 @@ def _read_metadata(archive: zipfile.ZipFile, path: Path) -> dict[str, Any]:
         )
     metadata = json.loads(archive.read(names[f"extra/{METADATA_NAME}"]))
     if metadata["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"model file {path} has format {metadata['format_version']}, but this gmds reads "
-            f"formats up to {FORMAT_VERSION}; upgrade gmds"
-        )
+        raise newer_format(f"model file {path}", metadata["format_version"], FORMAT_VERSION)
     shortest, longest = metadata["step_range"]
     if not 0 < shortest <= longest < math.inf:
         raise ValueError(f"its step range is {metadata['step_range']}")

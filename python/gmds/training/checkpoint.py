@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gmds.errors import InputError
+from gmds.errors import InputError, newer_format
 from gmds.io.atomic import PathLike, replacing
 from gmds.simulator.model_file import CHECKPOINT_MARK
 
@@ -57,10 +57,7 @@ def read_checkpoint(path: PathLike) -> Checkpoint:
             f"{path} is not a gmds checkpoint, or is damaged; `gmds train -o NAME.pt` writes one "
             "as NAME.checkpoint.npz"
         ) from error
-    raise InputError(
-        f"checkpoint {path} has format {header['format_version']}, but this gmds reads formats up "
-        f"to {FORMAT_VERSION}; upgrade gmds"
-    )
+    raise newer_format(f"checkpoint {path}", header["format_version"], FORMAT_VERSION)
 
 
 def _group(archive: Any, prefix: str) -> dict[str, Tensor]:

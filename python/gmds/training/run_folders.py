@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from gmds.errors import GmdsWarning, InputError
+from gmds.errors import GmdsWarning, InputError, newer_format
 from gmds.io.atomic import PathLike, write_json
 from gmds.io.dump_frames import first_step
 from gmds.io.text import numbered_lines
@@ -79,10 +79,7 @@ def read_protocol(folder: PathLike) -> tuple[Protocol, dict[str, Any]] | None:
         if not isinstance(record, dict) or "format_version" not in record:
             return None  # a user's own notes
         if (version := record["format_version"]) > PROTOCOL_VERSION:
-            raise InputError(
-                f"it has format version {version}, and this gmds reads up to {PROTOCOL_VERSION}; "
-                "upgrade gmds"
-            )
+            raise newer_format("it", version, PROTOCOL_VERSION)
         return Protocol.from_dict(record["protocol"]), dict(record.get("facts", {}))
     except (
         ValueError,

@@ -15,7 +15,7 @@ import optuna
 from optuna.distributions import BaseDistribution, FloatDistribution
 
 from gmds import parallel
-from gmds.errors import ConvergenceError, InputError
+from gmds.errors import ConvergenceError, InputError, newer_format
 from gmds.io.atomic import write_json
 
 FORMAT_VERSION = 1
@@ -71,10 +71,7 @@ def read_study(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path} is not a gmds tuning study, or is damaged; delete it to search afresh"
         ) from error
-    raise InputError(
-        f"tuning study {path} has format {study['format_version']}, but this gmds reads formats "
-        f"up to {FORMAT_VERSION}; upgrade gmds"
-    )
+    raise newer_format(f"tuning study {path}", study["format_version"], FORMAT_VERSION)
 
 
 def _resumed(path: Path, header: dict[str, Any]) -> list[Trial]:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from gmds import parallel
-from gmds.errors import InputError
+from gmds.errors import InputError, newer_format
 from gmds.io.atomic import write_json
 from gmds.training.datasets.plan import Plan
 
@@ -98,10 +98,7 @@ def _read_plan(root: Path) -> dict[str, Any]:
         raise InputError(
             f"{root} is not a gmds dataset, or its {MANIFEST} is damaged; choose another folder"
         ) from error
-    raise InputError(
-        f"dataset {root} has format {manifest['format_version']}, but this gmds reads formats up "
-        f"to {FORMAT_VERSION}; upgrade gmds"
-    )
+    raise newer_format(f"dataset {root}", manifest["format_version"], FORMAT_VERSION)
 
 
 def _flat(plan: dict[str, Any]) -> dict[str, Any]:

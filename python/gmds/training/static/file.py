@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from gmds.errors import InputError
+from gmds.errors import InputError, newer_format
 from gmds.io.atomic import PathLike, replacing
 from gmds.simulator.model_file import SHIPPED_FOLDER, ModelFile
 from gmds.training.static.predictor import StaticPredictor
@@ -48,7 +48,4 @@ def read_predictor(model: PathLike) -> tuple[StaticPredictor, ModelFile]:
             f"{path} is not a static predictor, or is damaged; a simulator's model file belongs "
             "with engine gmds"
         ) from error
-    raise InputError(
-        f"static predictor {path} has format {metadata['format_version']}, but this gmds reads "
-        f"formats up to {FORMAT_VERSION}; upgrade gmds"
-    )
+    raise newer_format(f"static predictor {path}", metadata["format_version"], FORMAT_VERSION)
