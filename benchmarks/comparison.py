@@ -7,7 +7,7 @@ import subprocess
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 from gmds import ConvergenceError, Network, Protocol, Trajectory, parallel
@@ -26,7 +26,7 @@ from gmds.training.evaluation.scores import (
 from gmds.training.runs import find_runs, load_run
 
 ROOT = Path(__file__).parents[1]
-ENGINES = {
+ENGINES: dict[str, dict[str, Any]] = {
     "static predictor": {"name": "static"},
     "paper, ITPO off": {"model": "paper", "itpo": 0},
     "paper": {"model": "paper"},
@@ -34,6 +34,7 @@ ENGINES = {
     "default": {"model": "default"},
 }
 CONTROL = "none, longer bootstrap"
+NOISE = "LAMMPS, another seed"
 STRIDES = (200, 2000, 10000, 25000)
 
 
@@ -43,7 +44,7 @@ class Case(NamedTuple):
     step: int | None  # None is the whole run
 
 
-SHORT = [Case(model, 200, 50) for model in ENGINES]
+SHORT = [Case(model, 200, 50) for model in (*ENGINES, NOISE)]
 WHOLE = [Case("static predictor", 200, None)]
 WHOLE += [Case(m, stride, None) for stride in STRIDES for m in ("none", CONTROL, "default")]
 
@@ -54,10 +55,15 @@ def with_longer_bootstrap(network: Network, protocol: Protocol) -> Trajectory:
         return make_engine(model="none")(network, protocol)
 
 
+def with_another_seed(network: Network, protocol: Protocol) -> Trajectory:
+    """The control for thermal noise."""
+    return make_engine("lammps")(network, protocol.replace(seed=protocol.seed + 1))
+
+
 def measure(folder: Path) -> tuple[dict[Case, list[Score]], int]:
     """Each case's scores, without the runs on which it did not converge, and the number of runs."""
     engines = {title: make_engine(**settings) for title, settings in ENGINES.items()}
-    engines[CONTROL] = with_longer_bootstrap
+    engines |= {CONTROL: with_longer_bootstrap, NOISE: with_another_seed}
     scores: dict[Case, list[Score]] = {case: [] for case in SHORT + WHOLE}
     runs = find_runs(folder)
     with progress("runs") as advance, parallel.one_thread():
