@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import re
 import subprocess
 import sys
 from collections.abc import Iterable
@@ -140,9 +139,8 @@ def main() -> None:
     for name, cases, row in (("short", SHORT, short_row), ("whole", WHOLE, whole_row)):
         text = table([row(case, scores[case], runs) for case in cases])
         print(text)
-        page = re.sub(
-            rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", f"\n{text}\n", page, flags=re.S
-        )
+        before, mark, rest = page.partition(f"<!-- {name} -->")
+        page = f"{before}{mark}\n\n{text}\n{rest[rest.index('<!-- end -->') :]}"
     write_text(arguments.page, page)
     panels = {case.model: scores[case] for case in SHORT}
     write_parity_plot(arguments.page.parent / "images" / "comparison.png", panels, SHIPPED_RANGE)
