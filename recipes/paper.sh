@@ -8,8 +8,11 @@ out=${1:?give the folder to write}
 case ${BUDGET:-shipped} in
 shipped)
   count=240 beads="64 150"
-  budget="--epochs 24 --more-epochs 10 --itpo-trials 24 --search-runs 12 --set batch=2
+  budget="--epochs 24 --more-epochs 10 --itpo-trials 6 --search-runs 12 --set batch=2
     --set learning_rate=7e-4 --set decay=0.93 --set epochs_per_length=2.5 --set samples_per_run=1"
+  # Over its whole ranges the search all but turns ITPO off, which these runs hardly need.
+  budget="$budget --range itpo_energy=0.004:0.006 --range itpo_learning_rate=0.01:0.01
+    --range itpo_force=1e-4:0.01 --range itpo_pressure=1e-4:0.001"
   ;;
 full)
   count=960 beads="150 199" budget=""
@@ -29,7 +32,4 @@ runs() {
 
 runs plain --seed 11 --count $count --kind displacement --kind stiffness --kind pruning
 runs lennard-jones --seed 12 --count $((count / 15)) --kind perturbation
-# Over its whole ranges the search all but turns ITPO off, which these runs hardly need.
-${LAUNCH:-} gmds tune "$out/runs" -o "$out/paper.pt" $budget \
-  --range itpo_energy=0.003:1 --range itpo_force=1e-4:0.05 --range itpo_pressure=1e-4:0.01 \
-  --range itpo_learning_rate=0.01:0.05
+${LAUNCH:-} gmds tune "$out/runs" -o "$out/paper.pt" $budget

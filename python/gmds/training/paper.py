@@ -51,10 +51,10 @@ class Settings(Schedule):
     piston_damping: float = 0.0163
     piston_beads: int = 150
     itpo_iterations: int = 20
-    itpo_learning_rate: float = 0.0217
-    itpo_energy: float = 3.2e-3
-    itpo_force: float = 2.5e-4
-    itpo_pressure: float = 1.8e-4
+    itpo_learning_rate: float = 0.01
+    itpo_energy: float = 0.00436
+    itpo_force: float = 0.000165
+    itpo_pressure: float = 0.000857
 
     def __post_init__(self) -> None:
         super().__post_init__()
