@@ -40,7 +40,10 @@ def test_bad_input_exits_with_status_2(words, message):
 def test_export_and_info(tmp_path):
     run("gmds", "export", FIXTURES / "model-v1" / "model.checkpoint.npz", "-o", tmp_path / "m.pt")
     assert json.loads(run("gmds", "info", tmp_path / "m.pt", "--json").stdout)["preset"] == "fast"
-    assert set(json.loads(run("gmds", "info", "--json").stdout)["models"]) == {"default", "paper"}
+    assert set(json.loads(run("gmds", "info", "--json", ranks=2).stdout)["models"]) == {
+        "default",
+        "paper",
+    }
     assert Path(run("gmds", "info", "--plugin").stdout.strip()).is_file()
 
 

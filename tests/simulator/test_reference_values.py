@@ -90,6 +90,12 @@ def test_the_default_stride_is_fitted_to_the_model():
     assert trajectory.strain[-1].item() == pytest.approx(0.01)
 
 
+def test_a_models_only_stride_need_not_divide_the_run():
+    trajectory = gmds.compress(lattice(4), model="paper", strain=0.00041, itpo=0)
+    assert trajectory.protocol.stride == 200
+    assert trajectory.strain[-1].item() == pytest.approx(0.00041)
+
+
 def test_a_collapse_is_an_error():
     with pytest.raises(gmds.ConvergenceError, match="did not converge"):
         gmds.compress(lattice(4), model="none", pressure=1e8)

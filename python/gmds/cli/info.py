@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gmds.cli.options import JsonFlag, print_result
+from gmds.cli.options import JsonFlag, print_result, step_range_text
 
 
 def command(
@@ -46,5 +46,4 @@ def _describe(model: str) -> dict[str, Any]:
 
 
 def _one_line(model: dict[str, Any]) -> str:
-    shortest, longest = model["step_range"]
-    return f"{model['path']} ({model['preset']}, steps of {shortest:g} to {longest:g} × damp)"
+    return f"{model['path']} ({model['preset']}, {step_range_text(model)})"

@@ -77,4 +77,12 @@ def itpo_interval(text: str) -> int:
 
 
 def print_result(result: dict[str, Any], summary: str, as_json: bool) -> None:
-    print(json.dumps(result, allow_nan=False) if as_json else summary)
+    from gmds import parallel
+
+    if parallel.is_root():
+        print(json.dumps(result, allow_nan=False) if as_json else summary)
+
+
+def step_range_text(metadata: dict[str, Any]) -> str:
+    lengths = dict.fromkeys(f"{share:g}" for share in metadata["step_range"])
+    return f"steps of {' to '.join(lengths)} × damp"

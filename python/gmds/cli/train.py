@@ -6,7 +6,13 @@ from typing import Annotated, Any
 import typer
 
 from gmds.cli.network_options import AtomStyleOption, CoefficientsOption
-from gmds.cli.options import DeviceOption, JsonFlag, print_result, with_protocol_options
+from gmds.cli.options import (
+    DeviceOption,
+    JsonFlag,
+    print_result,
+    step_range_text,
+    with_protocol_options,
+)
 from gmds.cli.progress import progress
 from gmds.errors import InputError
 
@@ -36,7 +42,6 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Train a model on LAMMPS dumps, and export it."""
-    from gmds import parallel
     from gmds.training.train import train
 
     with progress("epoch") as advance:
@@ -56,13 +61,8 @@ def command(
             note=lambda text: print(text, file=sys.stderr),
             **settings,
         )
-    if parallel.is_root():
-        shortest, longest = result["step_range"]
-        summary = (
-            f"Wrote {output}, trained on {result['training']['runs']} runs. It takes coarse steps "
-            f"of {shortest:g} to {longest:g} friction times."
-        )
-        print_result(result, summary, as_json)
+    summary = f"Wrote {output}, from {result['training']['runs']} runs: {step_range_text(result)}"
+    print_result(result, summary, as_json)
 
 
 def key_and_value(text: str) -> tuple[str, Any]:

@@ -81,7 +81,8 @@ class Simulator:
                 if step > longest
                 else max(1, math.floor(protocol.duration / shortest * SLACK))
             )
-            protocol = protocol.replace(stride=max(1, round(protocol.md_steps / steps)))
+            step = min(max(protocol.duration / steps, shortest), longest)
+            protocol = protocol.replace(stride=max(1, round(step / protocol.timestep)))
         if protocol.stride is None:
             return protocol
         # Steps are evened out to end on the final strain, so either length may be the one meant.
