@@ -21,7 +21,7 @@ fix static all box/relax y 0.0
 minimize 0.0 1.0e-3 100000 1000000
 print "RESULT poisson_ratio $(v_nu:%.8f)"
 """
-LAST_FRAME = '\nwrite_dump all custom "${dump}" xsu ysu modify sort id format float %.17g\n'
+LAST_FRAME = '\nwrite_dump all custom "{dump}" xsu ysu modify sort id format float %.17g\n'
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,9 @@ class Outcome(NamedTuple):
 
 def compress(method: Method, data: Path, *, ranks: int = 1, threads: int = 1) -> Outcome:
     script, dump = data.with_name("in.bench"), data.with_name("last.lammpstrj")
-    script.write_text(method.script() + LAST_FRAME)
+    script.write_text(method.script() + LAST_FRAME.format(dump=dump))
     variables = {
         "data": data,
-        "dump": dump,
         "model": method.kind,
         "dt": method.step,
         "pdamp": method.piston_damp,

@@ -4,13 +4,20 @@ import os
 import statistics
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 BIN = Path(sys.executable).parent
 CORES = sorted(os.sched_getaffinity(0))
+
+# A small process of its own, because a child's peak memory starts at that of its parent.
+STOPWATCH = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.check_call(sys.argv[1:])
+print("", time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -26,23 +33,19 @@ def timed(*words: object, ranks: int = 1, threads: int = 1, cwd: Path | None = N
     """Run an installed program, or one at an absolute path."""
     launcher = [BIN / "mpiexec", "-n", ranks] if ranks > 1 else []
     command = [str(word) for word in (*launcher, BIN / str(words[0]), *words[1:])]
-    start = time.perf_counter()
-    with subprocess.Popen(
-        command,
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", STOPWATCH, *command],
         cwd=cwd,
         env={**os.environ, "OMP_NUM_THREADS": str(threads)},
         preexec_fn=lambda: os.sched_setaffinity(0, CORES[: ranks * threads]),
+        capture_output=True,
         stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
         text=True,
-    ) as process:
-        assert process.stdout is not None
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{' '.join(command)} failed:\n{output[-2000:]}")
-    return Finished(output, time.perf_counter() - start, usage.ru_maxrss / 1024)
+    )
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed:\n{done.stdout[-2000:]}{done.stderr}")
+    seconds, kilobytes = map(float, done.stdout.split()[-2:])
+    return Finished(done.stdout, seconds, kilobytes / 1024)
 
 
 def in_turns(jobs: Mapping[Key, tuple[int, Callable[[], Value]]]) -> dict[Key, list[Value]]:

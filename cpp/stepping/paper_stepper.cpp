@@ -66,7 +66,8 @@ class PaperStepper final : public Stepper {
     for (std::size_t i = 0; i < beads_.size(); ++i) next_.point.beads[i] = beads_[i].displacement;
 
     StepReport report;
-    if (std::cmp_less(taken, kHistory)) {
+    const bool starting = std::cmp_less(taken, kHistory);
+    if (starting) {
       take_md_steps(taken);
     } else {
       predict();
@@ -78,7 +79,7 @@ class PaperStepper final : public Stepper {
       estimate_velocities();
     }
     report.residual = net_force();
-    if (!std::isfinite(report.residual) || !(next_.point.box.y > 0)) {
+    if (!std::isfinite(report.residual) || !(next_.point.box.y > 0) || (!starting && ran_away())) {
       fail("the step from strain ", globals.strain.x,
            " is unstable: the network is too unlike those that the model was trained on; ",
            "use model default or none");
@@ -116,11 +117,14 @@ class PaperStepper final : public Stepper {
 
   [[nodiscard]] double strain_per_step() const { return -settings_.erate * settings_.timestep; }
   [[nodiscard]] double area() const { return settings_.box.x * settings_.box.y; }
+  [[nodiscard]] double bond_energy() const {
+    return system_->mean_stiffness * system_->mean_length * system_->mean_length;
+  }
   [[nodiscard]] double load() const { return settings_.pressure * area(); }
 
   void take_md_steps(std::int64_t taken) {
     const auto substeps = static_cast<std::int64_t>(bootstrap_.substeps);
-    const double energy = system_->mean_stiffness * system_->mean_length * system_->mean_length;
+    const double energy = bond_energy();
     MolecularDynamics dynamics(*system_, {.timestep = settings_.timestep / bootstrap_.substeps,
                                           .erate = settings_.erate,
                                           .damp = settings_.damp,
@@ -172,6 +176,23 @@ class PaperStepper final : public Stepper {
       next_.velocities[i] =
           (0.5 / settings_.timestep) * next_.point.box * (3 * change - beads_[i].changes[0]);
     }
+  }
+
+  // Nothing bounds a predicted step's error. But friction only takes energy out, so a state with
+  // twice the energy that straining the box alone would store is no longer physics.
+  bool ran_away() {
+    constexpr double kThermalMargin = 100;
+    ForceField& field = system_->field;
+    const Vec2 stretch = next_.point.box;
+    Coordinates still = field.zeros();
+    still.box = {1, 1};
+    const double at_rest = field.evaluate(still, next_.gradient);
+    still.box.x = stretch.x;
+    const double affine = field.evaluate(still, next_.gradient);
+    const double reached =
+        field.evaluate(next_.point, next_.gradient) + load() * stretch.x * (stretch.y - 1);
+    const double thermal = bootstrap_.bath_energy * bond_energy() * system_->total_beads;
+    return !(reached - affine <= std::abs(affine - at_rest) + kThermalMargin * thermal);
   }
 
   // The root mean square over beads.

@@ -4,9 +4,9 @@ import pytest
 import torch
 
 import gmds
+from differences import SMOOTH, assert_gradient_matches
 from gmds.observables import displacement_error
 from gmds.physics import md
-from paper.differences import SMOOTH, assert_gradient_matches
 from small_networks import lattice
 from support import AUXETIC, PLAIN
 

@@ -6,12 +6,12 @@ import pytest
 import torch
 
 import gmds
+from differences import SMOOTH, assert_gradient_matches
 from gmds.physics import relaxation
 from gmds.physics.compression import compress_with
 from gmds.physics.force_field import ForceField, Point
 from gmds.simulator.paper import PaperStepper
 from gmds.simulator.paper_itpo import AdamItpo
-from paper.differences import SMOOTH, assert_gradient_matches
 from small_networks import lattice
 from support import AUXETIC, PLAIN
 
@@ -58,10 +58,8 @@ def test_refinement_is_torchs_adam_on_the_stated_loss():
     [(0, {}), (1, {}), (2, {"lj": SMOOTH, "axis": "y", "pressure": 100.0})],
     ids=["itpo off", "itpo 1", "itpo 2, lennard-jones under pressure"],
 )
-def test_gradient_of_a_whole_rollout(simulator, every, settings, monkeypatch):
+def test_gradient_of_a_whole_rollout(simulator, every, settings):
     """ITPO is run to its minimum, as the implicit gradient assumes."""
-    # At so small a strain, the gradient is a small difference of the relaxation's large terms.
-    monkeypatch.setattr(relaxation, "NEWTON", replace(relaxation.NEWTON, backward_reduction=1e-11))
     stepping = simulator.preset.settings
     piston = replace(stepping.piston, coupling=0.05, damping=0.04)
     stepping = replace(stepping, itpo=CONVERGED, piston=piston)
@@ -129,3 +127,14 @@ def test_an_unstable_bootstrap_is_an_error(simulator):
     network = lattice(4)
     with pytest.raises(gmds.ConvergenceError, match="starts a paper model is unstable"):
         simulator(network.replace(masses=1e-8 * network.masses), STEP_50)
+
+
+def test_a_rollout_that_runs_away_is_an_error(simulator):
+    def pushing(graph):
+        return 0.05 * torch.linspace(-1, 1, 2 * len(graph.history)).view(-1, 2).double()
+
+    def frames(field, protocol):
+        return PaperStepper(field, protocol, simulator.preset.settings, pushing).frames(0)
+
+    with pytest.raises(gmds.ConvergenceError, match=r"step to strain 0\.000\d+ is unstable"):
+        compress_with(frames, lattice(4), STEP_50)

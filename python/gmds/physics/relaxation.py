@@ -11,7 +11,7 @@ from gmds.physics.newton import Newton
 from gmds.protocol import Protocol
 
 # A design's gradient is a small difference of large terms from this solve, so it must be tight.
-NEWTON = Newton(accuracy=1e-11, free_x=True, max_iterations=2000, backward_reduction=1e-9)
+NEWTON = Newton(accuracy=1e-11, free_x=True, max_iterations=2000, backward_reduction=1e-10)
 # A faint tether to the drawn position, in mean stiffnesses, so that free motions stay at rest.
 TETHER = 1e-10
 

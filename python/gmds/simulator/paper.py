@@ -22,6 +22,7 @@ from gmds.simulator.paper_network import PaperNetwork
 from gmds.simulator.paper_settings import StepSettings
 
 DESIGN_STEPS = 20  # that the network predicts, after the bootstrap
+THERMAL_MARGIN = 100
 
 Accelerations = Callable[[Graph], Tensor]
 
@@ -77,6 +78,8 @@ class PaperStepper:
             point = self.predicted(past)
             if itpo_every and step % itpo_every == 0:
                 point = self.settings.itpo.refine(self.field, point, load, self.strain)
+            if self._ran_away(point, load.item()):
+                raise _unstable(point)
             past = [*past[1:], point]
             yield point
 
@@ -96,8 +99,7 @@ class PaperStepper:
         return point
 
     def _bootstrap(self) -> Iterator[Point]:
-        bootstrap, network = self.settings.bootstrap, self.field.network
-        energy = network.stiffness.mean() * network.rest_length.mean().square()
+        bootstrap, energy = self.settings.bootstrap, self._bond_energy()
         protocol = self.protocol.replace(
             timestep=self.length / bootstrap.substeps,
             piston_damp=bootstrap.piston_damp * self.protocol.damp,
@@ -118,7 +120,25 @@ class PaperStepper:
     def _require_stable(self, point: Point) -> None:
         inside = (point.displacement.abs() < self.field.network.box).all()
         if not (inside and 0.1 < point.stretch[1] < 10):
-            raise ConvergenceError(
-                f"the step to strain {1 - point.stretch[0]:.4g} is unstable: the network is too "
-                "unlike those that the model was trained on; use model default or none"
-            )
+            raise _unstable(point)
+
+    @torch.no_grad()
+    def _ran_away(self, point: Point, load: float) -> bool:
+        """Friction only takes energy out, so twice what straining alone stores is not physics."""
+        field, (along, across) = self.field, point.stretch.tolist()
+        at_rest = field.energy(field.rest)
+        affine = field.energy(field.rest._replace(stretch=point.stretch.new_tensor([along, 1])))
+        reached = field.energy(point) + load * along * (across - 1)
+        thermal = self.settings.bootstrap.bath_energy * self._bond_energy() * len(field.masses)
+        return not reached - affine <= abs(affine - at_rest) + THERMAL_MARGIN * thermal
+
+    def _bond_energy(self) -> Tensor:
+        network = self.field.network
+        return network.stiffness.mean() * network.rest_length.mean().square()
+
+
+def _unstable(point: Point) -> ConvergenceError:
+    return ConvergenceError(
+        f"the step to strain {1 - point.stretch[0]:.4g} is unstable: the network is too unlike "
+        "those that the model was trained on; use model default or none"
+    )

@@ -74,13 +74,15 @@ class Settings(Schedule):
     def rollout_in(self, epoch: int) -> int:
         return min(self.rollout, self.first_rollout + int(epoch / self.epochs_per_length))
 
-    def stepping(self) -> StepSettings:
+    def stepping(self, stride: int = STRIDE) -> StepSettings:
         def part(prefix: str) -> dict[str, Any]:
             named = vars(self).items()
             return {k.removeprefix(prefix): v for k, v in named if k.startswith(prefix)}
 
         return StepSettings(
-            bootstrap=Bootstrap(), piston=Piston(**part("piston_")), itpo=AdamItpo(**part("itpo_"))
+            bootstrap=Bootstrap(substeps=stride),
+            piston=Piston(**part("piston_")),
+            itpo=AdamItpo(**part("itpo_")),
         )
 
 
@@ -95,7 +97,8 @@ class Recipe:
     def __init__(self, runs: list[Trajectory], settings: Settings, device: str) -> None:
         self.runs = [at_paper_stride(run, settings.max_strain) for run in runs]
         self.step_over_damp = shared_step(self.runs)
-        self.settings, self.stepping, self.device = settings, settings.stepping(), device
+        stride = max(round(run.time[1].item() / run.protocol.timestep) for run in self.runs)
+        self.settings, self.stepping, self.device = settings, settings.stepping(stride), device
         self.frames = [frames_along_x(run) for run in self.runs]
         self.network = PaperNetwork(**settings.architecture)
         if settings.start:

@@ -20,7 +20,7 @@ from gmds.simulator.rollout import require_device
 from gmds.training.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from gmds.training.loop import Schedule, Trainer
 from gmds.training.ranks import summing_over_ranks
-from gmds.training.runs import describe, find_runs, load_runs
+from gmds.training.runs import Run, describe, find_runs, load_runs
 from gmds.trajectory import Trajectory
 
 PRESETS = ("fast", "paper")
@@ -56,13 +56,7 @@ def train(
     schedule = make_schedule(
         module, {k: v for k, v in chosen.items() if v is not None}, options or {}
     )
-    paths = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
-    found = find_runs(paths, coefficients=coefficients, atom_style=atom_style)
-    for files in found:
-        refuse_overwriting(output, files.data, *files.dumps)
-    loaded = load_runs(found, settings)
-    if note and parallel.is_root():
-        note("\n".join(describe(loaded)))
+    loaded = gather_runs(folders, output, settings, note, coefficients, atom_style)
     runs = [run.trajectory for run in loaded]
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(schedule.seed)
@@ -94,6 +88,25 @@ def export(checkpoint: PathLike, output: PathLike) -> dict[str, Any]:
     saved = read_checkpoint(checkpoint)
     _preset_module(saved.metadata["preset"]).export(output, saved.weights, saved.metadata)
     return saved.metadata
+
+
+def gather_runs(
+    folders: PathLike | Iterable[PathLike],
+    output: PathLike,
+    settings: dict[str, Any],
+    note: Callable[[str], None] | None,
+    coefficients: PathLike | None,
+    atom_style: str | None,
+) -> list[Run]:
+    """Load the runs, once it is clear that `output` can be written without harming them."""
+    paths = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
+    found = find_runs(paths, coefficients=coefficients, atom_style=atom_style)
+    for files in found:
+        refuse_overwriting(output, files.data, *files.dumps)
+    runs = load_runs(found, settings)
+    if note and parallel.is_root():
+        note("\n".join(describe(runs)))
+    return runs
 
 
 def checkpoint_path(output: PathLike) -> Path:

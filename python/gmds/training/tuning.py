@@ -7,7 +7,6 @@ it first learns the runs of high Poisson's ratio only, and the rest after the se
 import hashlib
 import json
 import math
-import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -16,14 +15,14 @@ from typing import Any
 
 from gmds import parallel
 from gmds.errors import InputError
-from gmds.io.atomic import PathLike, refuse_overwriting
+from gmds.io.atomic import PathLike
 from gmds.observables import poisson_ratio
 from gmds.simulator.model_file import describe_weight
 from gmds.simulator.paper import PaperPreset
 from gmds.simulator.rollout import Simulator, require_device
 from gmds.training import paper
-from gmds.training.runs import Run, describe, find_runs, load_runs
-from gmds.training.train import data_ranges, export, make_schedule, train
+from gmds.training.runs import Run
+from gmds.training.train import data_ranges, export, gather_runs, make_schedule, train
 from gmds.training.tuning_searches import RANGES, ItpoSearch, PistonSearch
 from gmds.training.tuning_study import search
 from gmds.trajectory import Trajectory
@@ -83,13 +82,7 @@ def tune(
     options = dict(options or {})
     schedule = make_schedule(paper, {}, options)
     assert isinstance(schedule, paper.Settings)
-    paths = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
-    found = find_runs(paths, coefficients=coefficients, atom_style=atom_style)
-    for files in found:
-        refuse_overwriting(output, files.data, *files.dumps)
-    runs = load_runs(found, settings)
-    if note and parallel.is_root():
-        note("\n".join(describe(runs)))
+    runs = gather_runs(folders, output, settings, note, coefficients, atom_style)
     pipeline = _Pipeline(runs, schedule, budget or Budget(), device, progress)
     with parallel.one_thread():
         if only == "barostat":
