@@ -51,6 +51,8 @@ class Procedure:
         started = time.perf_counter()
         goals, variables = self.goals, self.region.variables
         exact = goals.settings.validate and goals.settings.relative_to_input
+        if getattr(self.engine, "ratio_only", False):
+            exact = False  # it will refuse such targets, so do not make the user wait for LAMMPS
         engine = self.validator if exact else self.estimator
         runs = compress_axes(engine, variables.network, goals.protocol, goals.across)
         problem = self._problem(goals.measure(runs))
