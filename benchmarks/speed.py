@@ -105,7 +105,8 @@ def plot(contests: list[Contest], path: Path) -> None:
                         axes.annotate(f"{method.step:g}", point, fontsize=7, **offset)
     grid[0, 0].set_ylabel("error in ν")
     grid[1, 0].set_ylabel("relative error in the final displacement")
-    grid[0, 0].legend(title="labels: timestep", fontsize=8, title_fontsize=8)
+    entries = grid[0, 0].get_legend_handles_labels()
+    figure.legend(*entries, loc="outside lower center", ncols=4, title="Numbers are timesteps")
     figure.savefig(path, dpi=90)
 
 
