@@ -23,7 +23,7 @@ endif()
 
 find_package(OpenMP REQUIRED)
 file(GLOB core_sources CONFIGURE_DEPENDS
-  *.cpp dynamics/*.cpp model/*.cpp potentials/*.cpp solver/*.cpp stepping/*.cpp)
+  *.cpp diagnosis/*.cpp dynamics/*.cpp model/*.cpp potentials/*.cpp solver/*.cpp stepping/*.cpp)
 add_library(gmds SHARED ${core_sources})
 target_include_directories(gmds PUBLIC .)
 target_compile_options(gmds PRIVATE -fno-math-errno -fno-semantic-interposition -Wno-psabi)
@@ -37,7 +37,7 @@ if(GMDS_PYTHON)
   file(GLOB binding_sources CONFIGURE_DEPENDS python/*.cpp)
   pybind11_add_module(_core NO_EXTRAS ${binding_sources})
   # Bindings only convert arguments; optimising them costs build time and gains nothing.
-  target_compile_options(_core PRIVATE -O1)
+  target_compile_options(_core PRIVATE -O1 -Wno-psabi)
   target_link_libraries(_core PRIVATE gmds "${TORCH_ROOT}/lib/libtorch_python.so")
   install(TARGETS _core LIBRARY DESTINATION .)
 endif()

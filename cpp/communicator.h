@@ -5,7 +5,7 @@
 
 namespace gmds {
 
-// Both calls are collective. This base class is the serial case, which has nothing to do.
+// All calls are collective. This base class is the serial case, which has nothing to do.
 class Communicator {
  public:
   virtual ~Communicator() = default;
@@ -15,6 +15,9 @@ class Communicator {
 
   // Replaces each value by its sum over all ranks.
   virtual void sum(std::span<double> /*values*/) {}
+
+  // The largest value of any rank.
+  [[nodiscard]] virtual double max(double value) { return value; }
 };
 
 }  // namespace gmds

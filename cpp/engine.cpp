@@ -2,6 +2,9 @@
 
 #include <memory>
 
+#include "diagnosis/friction.h"
+#include "diagnosis/spanning.h"
+#include "diagnosis/unrest.h"
 #include "message.h"
 #include "model/model.h"
 #include "parallel.h"
@@ -75,7 +78,37 @@ class CoreEngine final : public Engine {
     return stepper_->step(state);
   }
 
+  Unrest unrest(State state) override {
+    const ThreadLimit limit(settings_.threads);
+    return measure_unrest(*system_, settings_, point_of(state), column_of(state, 2));
+  }
+
+  Vec2 spanned_axes(State state) override {
+    const ThreadLimit limit(settings_.threads);
+    return find_spanned_axes(*system_, settings_.box, point_of(state));
+  }
+
+  FrictionEffect friction_effect(State state) override {
+    const ThreadLimit limit(settings_.threads);
+    return measure_friction(*system_, settings_, point_of(state));
+  }
+
  private:
+  // The vector at this offset in each bead's row.
+  [[nodiscard]] std::vector<Vec2> column_of(State state, std::size_t offset) const {
+    std::vector<Vec2> column;
+    for (std::size_t at = offset; at < state.beads.size(); at += bead_width()) {
+      column.push_back({state.beads[at], state.beads[at + 1]});
+    }
+    return column;
+  }
+
+  [[nodiscard]] Coordinates point_of(State state) const {
+    Coordinates point{column_of(state, 0), {1 + state.globals[0], 1 + state.globals[1]}};
+    point.beads.resize(system_->field.sites());
+    return point;
+  }
+
   Communicator* communicator_;
   std::unique_ptr<Model> model_;
   std::unique_ptr<System> system_;

@@ -2,7 +2,7 @@
 //
 // The host opens libgmds with dlopen, and may use another std::string ABI and another fmt than
 // libtorch does. So this header holds no torch, no std::string and nothing to link against.
-// Failures are std::runtime_error, whose what() is meant for the user.
+// A failure's what() is meant for the user; message.h says which ranks it reaches.
 #pragma once
 
 #include <span>
@@ -34,11 +34,24 @@ struct State {
 };
 
 struct StepReport {
-  int iterations = 0;   // of the solver, over the whole step
-  double residual = 0;  // root mean square of the unbalanced force per bead
+  int iterations = 0;     // of the solver, over the whole step
+  double residual = 0;    // root mean square of the unbalanced force per bead
+  bool branched = false;  // for the first time, the network left an unstable state
 };
 
-// All calls but the two widths are collective, and throw on every rank or on none.
+// How far a state is from rest, in the mean bond's stiffness and length.
+struct Unrest {
+  double force = 0;   // the strain that would balance the force on a bead, as a root mean square
+  double stress = 0;  // the strain that would bring the free axis to its pressure
+  double heat = 0;    // kinetic energy per bead, without the drift of the whole
+};
+
+struct FrictionEffect {
+  double shift = 0;      // Poisson's ratio, less what it would be at a vanishing rate
+  double slow_rate = 0;  // a rate at which the shift does not matter; 0 if the present one is
+};
+
+// All calls but the two widths are collective.
 class Engine {
  public:
   virtual ~Engine() = default;
@@ -51,6 +64,12 @@ class Engine {
   virtual void warm_up() = 0;
   // Advances `state` by one coarse step. Leaves it as it was if it throws.
   virtual StepReport step(State state) = 0;
+
+  // These three only look at `state`.
+  [[nodiscard]] virtual Unrest unrest(State state) = 0;
+  // Per axis, 1 if a chain of interactions runs through the periodic box, and otherwise 0.
+  [[nodiscard]] virtual Vec2 spanned_axes(State state) = 0;
+  [[nodiscard]] virtual FrictionEffect friction_effect(State state) = 0;
 };
 
 // `model` is the path of a model file, or null for none; `device` is "cpu" or "cuda".

@@ -66,7 +66,7 @@ ForceField::ForceField(const Topology& topology, Communicator& communicator)
   add(lennard_jones(topology.pairs));
 }
 
-double ForceField::evaluate(Coordinates& point, Coordinates& gradient) {
+double ForceField::evaluate(Coordinates& point, Coordinates& gradient, Corners corners) {
   communicator_->exchange_ghosts(point.beads.data(), sizeof(Vec2));
   const Vec2 stretch = stretch_ = point.box;
   gradient.beads.assign(sites_, {});
@@ -75,8 +75,9 @@ double ForceField::evaluate(Coordinates& point, Coordinates& gradient) {
     const Potential& potential = *terms.potential;
     const auto links = potential.links();
     const std::size_t width = potential.links_per_term();
-    const Potential::Workspace space{stretch, owned_, terms.unstretched.data(), terms.slope.data(),
-                                     terms.curvature.data()};
+    const Potential::Workspace space{
+        stretch, owned_, terms.unstretched.data(), terms.slope.data(), terms.curvature.data(),
+        corners};
     const auto sums = sum_blocks<3>(potential.size(), kTermsPerBlock, [&](auto begin, auto end) {
       for (std::size_t i = begin * width; i < end * width; ++i) {
         const Link& link = links[i];

@@ -36,7 +36,7 @@ class ForceField {
 
   // Returns U and sets `gradient` to ∂U/∂(u, λ). The force on a bead is −gradient.beads / λ, and
   // the virial along each axis is −λ gradient.box. Refreshes the ghosts of `point`. Collective.
-  double evaluate(Coordinates& point, Coordinates& gradient);
+  double evaluate(Coordinates& point, Coordinates& gradient, Corners corners = Corners::kRounded);
 
   // The next two work at the point last evaluated, and refresh the ghosts of `direction`.
 

@@ -6,11 +6,17 @@
 
 namespace gmds {
 
-template <class... Parts>
+// Thrown on every rank together. Any other exception may have struck one rank alone.
+class SharedError : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+template <class Error = SharedError, class... Parts>
 [[noreturn]] void fail(const Parts&... parts) {
   std::ostringstream message;
   (message << ... << parts);
-  throw std::runtime_error(message.str());
+  throw Error(message.str());
 }
 
 }  // namespace gmds

@@ -17,6 +17,12 @@ struct System {
 
   // Collective.
   System(const Topology& topology, Communicator& communicator);
+
+  [[nodiscard]] double bond_energy() const { return mean_stiffness * mean_length * mean_length; }
+  // √(m/K): about a fifth of the period at which a bead swings on one spring.
+  [[nodiscard]] double swing_time() const {
+    return std::sqrt(total_mass / (total_beads * mean_stiffness));
+  }
 };
 
 }  // namespace gmds

@@ -7,8 +7,8 @@ set_target_properties(gmdsplugin PROPERTIES PREFIX "")
 target_compile_definitions(gmdsplugin PRIVATE GMDS_LAMMPS_VERSION=${LAMMPS_VERSION})
 
 add_library(gmdsfix MODULE
-  atom_records.cpp checks.cpp coefficients.cpp compression.cpp core.cpp fix_gmds.cpp ghosts.cpp
-  halo.cpp options.cpp ranks.cpp restart.cpp topology_builder.cpp)
+  atom_records.cpp cautions.cpp checks.cpp coefficients.cpp compression.cpp core.cpp fix_gmds.cpp
+  ghosts.cpp halo.cpp options.cpp other_fixes.cpp ranks.cpp restart.cpp topology_builder.cpp)
 add_dependencies(gmdsplugin gmdsfix)
 
 foreach(target gmdsplugin gmdsfix)

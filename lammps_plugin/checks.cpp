@@ -1,7 +1,6 @@
 #include "checks.h"
 
 #include <algorithm>
-#include <cctype>
 #include <initializer_list>
 #include <string_view>
 
@@ -9,6 +8,7 @@
 #include "group.h"
 #include "message.h"
 #include "modify.h"
+#include "other_fixes.h"
 #include "update.h"
 
 namespace gmds::plugin {
@@ -16,17 +16,17 @@ namespace {
 
 using LAMMPS_NS::Fix;
 
+// In box edges: what a minimisation leaves of a tilt that should be zero.
+constexpr double kNoTilt = 1e-6;
+
 bool has_style(const Fix& fix, std::initializer_list<std::string_view> prefixes) {
   const std::string_view style = fix.style;
   return std::ranges::any_of(prefixes, [&](auto prefix) { return style.starts_with(prefix); });
 }
 
-// What is wrong with running beside `fix`, or null.
+// What a fix declares that conflicts with running beside it, or null. What it does is watched too.
 const char* conflict(const Fix& fix, int mask) {
-  using namespace LAMMPS_NS::FixConst;
-  constexpr int kActs = INITIAL_INTEGRATE | POST_INTEGRATE | PRE_EXCHANGE | PRE_NEIGHBOR |
-                        PRE_FORCE | POST_FORCE | FINAL_INTEGRATE;
-  if ((mask & (kActs | END_OF_STEP)) == 0) return nullptr;
+  if ((mask & kHooksInStep) == 0) return nullptr;
   if (fix.time_integrate != 0) return "is a second integrator";
   if ((fix.box_change & (Fix::BOX_CHANGE_SIZE | Fix::BOX_CHANGE_SHAPE)) != 0) {
     return "also changes the box";
@@ -35,12 +35,12 @@ const char* conflict(const Fix& fix, int mask) {
       has_style(fix, {"langevin", "temp/", "heat", "ehex", "thermal/", "viscosity"})) {
     return "is a thermostat";
   }
-  const bool internal = std::isupper(static_cast<unsigned char>(*fix.style)) != 0;
-  const bool harmless = internal || has_style(fix, {"enforce2d", "balance", "store/", "ave/",
-                                                    "pair", "numdiff", "python/invoke"});
-  const bool acts = (mask & kActs) != 0 || has_style(fix, {"set"});
-  if (!acts || harmless) return nullptr;
-  return "changes forces, atoms or bonds behind the solver's back";
+  if (fix.energy_global_flag != 0 || fix.virial_global_flag != 0) return "changes forces";
+  // These may lie in wait for many steps, so it is kinder to refuse them at once.
+  if (has_style(fix, {"oneway", "wall", "bond/", "atom/swap", "deposit", "evaporate", "pour"})) {
+    return "changes atoms or bonds";
+  }
+  return nullptr;
 }
 
 void check_box(const LAMMPS& lmp) {
@@ -50,7 +50,7 @@ void check_box(const LAMMPS& lmp) {
     fail("the box is non-periodic along ", domain.xperiodic == 0 ? "x" : "y",
          "; the fix needs boundary p p p");
   }
-  if (domain.triclinic != 0 && domain.xy != 0) {
+  if (domain.triclinic != 0 && std::abs(domain.xy) > kNoTilt * std::min(domain.xprd, domain.yprd)) {
     fail("the box is tilted (xy = ", domain.xy, "); the fix needs zero tilt");
   }
 }

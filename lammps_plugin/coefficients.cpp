@@ -105,8 +105,13 @@ std::int64_t Coefficients::checksum(const Ranks& ranks) const {
     });
     for_angles_at(i, [&](auto... angle) { sum += hash(id, angle...); });
   }
-  sum = ranks.sum(sum);
-  if (pair_cutoff_ == 0) return sum;
+  return ranks.sum(sum) + pair_checksum();
+}
+
+std::int64_t Coefficients::pair_checksum() const {
+  if (pair_cutoff_ == 0) return 0;
+  const auto& atom = *lmp_->atom;
+  std::int64_t sum = 0;
   for (int first = 1; first <= atom.ntypes; ++first) {
     for (int second = first; second <= atom.ntypes; ++second) {
       const auto [epsilon, sigma, cutoff] = well_of_types(first, second);

@@ -50,6 +50,8 @@ class Coefficients {
 
   // Changes with any mass, coefficient, bond or angle, but not with the ranks. Collective.
   [[nodiscard]] std::int64_t checksum(const Ranks& ranks) const;
+  // The part of it that the pair style gives.
+  [[nodiscard]] std::int64_t pair_checksum() const;
 
  private:
   [[nodiscard]] Well well_of_types(int first, int second) const;

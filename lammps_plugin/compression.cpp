@@ -4,6 +4,7 @@
 #include <limits>
 #include <utility>
 
+#include "cautions.h"
 #include "core.h"
 #include "ghosts.h"
 #include "message.h"
@@ -41,6 +42,7 @@ Compression::Compression(LAMMPS& lmp, const Options& options)
 void Compression::start_run() {
   coefficients_ = std::make_unique<Coefficients>(*lmp_);
   pair_margin_ = kFirstMargin * coefficients_->pair_cutoff();
+  pair_checksum_ = coefficients_->pair_checksum();
   const bool first = progress_.globals.empty();
   if (first) std::copy_n(lmp_->domain->prd, 2, progress_.first_box.data());
   configure();
@@ -50,17 +52,57 @@ void Compression::start_run() {
                        .press = options_.press,
                        .bead_width = static_cast<double>(width_),
                        .force_field = static_cast<double>(coefficients_->checksum(ranks_))};
-  if (now != progress_.conditions || std::ssize(progress_.globals) != engine_->global_width() ||
-      ranks_.any(atoms_were_changed())) {
+  if (now != progress_.conditions || ranks_.any(atoms_were_changed())) {
     if (!first) note(*lmp_, "the system has changed since the last step; starting a new history");
     progress_.conditions = now;
     start_history();
   }
+  // What an older restart file lacks at the end starts at zero.
+  progress_.globals.resize(engine_->global_width());
   rebuild();
+  if (first && options_.erate != 0) {
+    caution_unrest(*lmp_, engine_->unrest(state(progress_.globals)));
+    caution_no_load(*lmp_, options_.axes, engine_->spanned_axes(state(progress_.globals)));
+  }
   if (std::exchange(warm_, true)) return;
   note(*lmp_, "model {} on {}, {} thread(s) per rank", options_.model, options_.device,
        options_.threads);
   engine_->warm_up();
+}
+
+bool Compression::was_changed() {
+  coefficients_ = std::make_unique<Coefficients>(*lmp_);  // the styles may be new
+  if (coefficients_->pair_checksum() != pair_checksum_) {
+    fail("the pair coefficients have changed, which LAMMPS takes up only when it sets up a run; ",
+         "use `run ... pre yes`");
+  }
+  return force_field_was_changed() || ranks_.any(atoms_were_changed());
+}
+
+void Compression::require_untouched(const OtherFixes& others) {
+  if (!others.any()) return;
+  if (ranks_.any(atoms_were_changed(!others.velocities_may_change()))) {
+    others.refuse_change("positions, velocities or the box");
+  }
+  if (force_field_was_changed()) others.refuse_change("coefficients, masses or bonds");
+}
+
+bool Compression::force_field_was_changed() const {
+  return static_cast<double>(coefficients_->checksum(ranks_)) != progress_.conditions.force_field;
+}
+
+// The check costs about one step, so a script of many short runs gets it as the strain doubles.
+void Compression::end_run() {
+  constexpr double kSmallestStrain = 2e-3;  // before it, the start from rest decides the ratio
+  const double size = std::abs(progress_.globals[0]);
+  if (size < std::max(kSmallestStrain, next_friction_check_) || has_branched_) return;
+  const FrictionEffect effect = engine_->friction_effect(state(progress_.globals));
+  const bool warned = caution_friction(*lmp_, effect, options_.erate);
+  next_friction_check_ = warned ? std::numeric_limits<double>::infinity() : 2 * size;
+}
+
+State Compression::state(std::vector<double>& globals) {
+  return {std::span(rows_).first(snapshot_.displacements.size() * width_), globals};
 }
 
 void Compression::configure() {
@@ -75,7 +117,7 @@ void Compression::configure() {
 }
 
 // Whether the box, a position or a velocity on this rank is not as the last step left it.
-bool Compression::atoms_were_changed() {
+bool Compression::atoms_were_changed(bool or_velocities) {
   const Axes axes = options_.axes;
   const Vec2 box = axes.read(lmp_->domain->prd), stretch = stretch_in(progress_.globals);
   const auto noticeable = [&](Vec2 change) { return !(norm(change) <= kNoticeable * norm(box)); };
@@ -85,7 +127,7 @@ bool Compression::atoms_were_changed() {
     const Vec2 move = axes.read(atom.x[i]) - axes.read(records_.position(i));
     const Vec2 kick = axes.read(atom.v[i]) - stretch * velocity_in(records_.state(i));
     if (noticeable({std::remainder(move.x, box.x), std::remainder(move.y, box.y)}) ||
-        noticeable(timestep_ * kick)) {
+        (or_velocities && noticeable(timestep_ * kick))) {
       return true;
     }
   }
@@ -148,13 +190,15 @@ bool Compression::step() {
     }
     rebuild_next_ = true;  // until the atoms have followed, `rows_` may be ahead of them
     std::vector<double> globals = progress_.globals;
-    const StepReport report =
-        engine_->step({std::span(rows_).first(snapshot_.displacements.size() * width_), globals});
+    const StepReport report = engine_->step(state(globals));
     const Vec2 stretch = stretch_in(globals);
     const double drift = largest_drift(stretch), slack = pair_slack(stretch, drift);
     if (slack < 0) {
       if (snapshot_.steps == 0) widen_pair_list();
       continue;
+    }
+    if (report.branched && !std::exchange(has_branched_, true)) {
+      caution_branch(*lmp_, progress_.globals[0], globals[0]);
     }
     move_atoms(stretch_in(progress_.globals), stretch);
     options_.axes.write({globals[0], globals[1]}, progress_.strain.data());
@@ -186,7 +230,8 @@ double Compression::largest_drift(Vec2 stretch) const {
   if (!box_held || largest > kRunaway * std::max(progress_.first_box[0], progress_.first_box[1])) {
     fail("the step from strain ", progress_.globals[0],
          " is unstable: the beads or the box ran away. Check the pressure, the coefficients and "
-         "the velocities, and refine every step (itpo 1)");
+         "the velocities, which `velocity all set 0 0 0` removes",
+         options_.itpo_every == 1 ? "" : ", and refine every step (itpo 1)");
   }
   return largest;
 }
@@ -233,9 +278,19 @@ void Compression::move_atoms(Vec2 before, Vec2 after) {
   }
 }
 
+// The stored strain is free of the box's rounding, so it stands until the script changes the box.
+std::array<double, 2> Compression::strain() const {
+  std::array strain = progress_.strain;
+  for (std::size_t axis = 0; axis < strain.size() && !progress_.globals.empty(); ++axis) {
+    const double present = lmp_->domain->prd[axis] / progress_.first_box[axis] - 1;
+    if (std::abs(present - strain[axis]) > kNoticeable) strain[axis] = present;
+  }
+  return strain;
+}
+
 double Compression::poisson_ratio() const {
-  const Vec2 strain = options_.axes.read(progress_.strain.data());
-  return strain.x == 0 ? 0 : -strain.y / strain.x;
+  const auto [driven, free] = options_.axes.read(strain().data());
+  return driven == 0 ? 0 : -free / driven;
 }
 
 }  // namespace gmds::plugin

@@ -11,23 +11,32 @@
 #include "coefficients.h"
 #include "engine.h"
 #include "options.h"
+#include "other_fixes.h"
 #include "restart.h"
 
 namespace gmds::plugin {
 
-// All but the accessors is collective, and throws std::runtime_error on all ranks or on none.
+// All but the accessors is collective, and may throw as message.h describes.
 class Compression {
  public:
   Compression(LAMMPS& lmp, const Options& options);
 
   // Takes up whatever the script has changed since the last step. Renews LAMMPS's ghosts.
   void start_run();
+  // For a run without set-up: whether the script has changed anything since the last step.
+  [[nodiscard]] bool was_changed();
+  // Within a run: throws if another fix has changed anything since the last step.
+  void require_untouched(const OtherFixes& others);
   // Returns whether it had to renew LAMMPS's ghosts.
   [[nodiscard]] bool step();
   // To be called after LAMMPS has exchanged or sorted atoms.
   void follow_atoms();
+  void end_run();
 
+  // Of the present box, along LAMMPS's x and y.
+  [[nodiscard]] std::array<double, 2> strain() const;
   [[nodiscard]] double poisson_ratio() const;
+  [[nodiscard]] const Ranks& ranks() const { return ranks_; }
   [[nodiscard]] Progress& progress() { return progress_; }
   [[nodiscard]] AtomRecords& records() { return records_; }
 
@@ -43,7 +52,9 @@ class Compression {
 
   void configure();
   void rebuild();
-  [[nodiscard]] bool atoms_were_changed();
+  [[nodiscard]] bool atoms_were_changed(bool or_velocities = true);
+  [[nodiscard]] bool force_field_was_changed() const;
+  [[nodiscard]] State state(std::vector<double>& globals);
   void start_history();
   [[nodiscard]] double largest_drift(Vec2 stretch) const;
   [[nodiscard]] double pair_slack(Vec2 stretch, double drift) const;
@@ -61,7 +72,9 @@ class Compression {
   Progress progress_;
   std::unique_ptr<Coefficients> coefficients_;
   double timestep_ = 0, pair_margin_ = 0;
-  bool rebuild_next_ = false, warm_ = false;
+  std::int64_t pair_checksum_ = 0;
+  bool rebuild_next_ = false, warm_ = false, has_branched_ = false;
+  double next_friction_check_ = 0;  // a size of strain
   Snapshot snapshot_;
   std::vector<double> rows_;  // the core's State: owned sites, then atoms that strayed here
   std::vector<int> row_of_atom_;

@@ -1,12 +1,16 @@
 // `fix gmds`: LAMMPS's hooks. docs/fix_gmds.md is the manual.
 #include <algorithm>
 #include <array>
+#include <utility>
 
 #include "checks.h"
 #include "compression.h"
 #include "error.h"
 #include "fix.h"
 #include "ghosts.h"
+#include "host_threads.h"
+#include "message.h"
+#include "modify.h"
 #include "update.h"
 
 namespace gmds::plugin {
@@ -44,7 +48,8 @@ class FixGmds final : public LAMMPS_NS::Fix {
 
   int setmask() override {
     using namespace LAMMPS_NS::FixConst;
-    return INITIAL_INTEGRATE | PRE_EXCHANGE | PRE_NEIGHBOR;
+    return INITIAL_INTEGRATE | PRE_EXCHANGE | PRE_NEIGHBOR | PRE_REVERSE | FINAL_INTEGRATE |
+           POST_RUN;
   }
 
   // Also called by minimize, write_restart and others, which may move atoms and need no checks.
@@ -66,12 +71,27 @@ class FixGmds final : public LAMMPS_NS::Fix {
 
   void initial_integrate(int /*virial*/) override {
     guarded([&] {
-      const bool late = !set_up_;  // as with `run pre no` after write_restart
-      if (late) {
-        prepare_host();
-        start_run();
+      try {
+        step();
+      } catch (const SharedError& failure) {
+        // LAMMPS has counted the step already.
+        fail(failure.what(), ". The run stopped at step ", --update->ntimestep,
+             ", from which `run N upto` goes on");
       }
-      if (compression_->step() || late) next_reneighbor = update->ntimestep;
+    });
+  }
+
+  void pre_reverse(int /*energy*/, int /*virial*/) override { others_->note_forces(); }
+
+  void final_integrate() override {
+    guarded([&] { others_->require_same_forces(compression_->ranks()); });
+  }
+
+  void post_run() override {
+    if (!set_up_ || !std::exchange(running_, false)) return;
+    guarded([&] {
+      compression_->require_untouched(*others_);
+      compression_->end_run();
     });
   }
 
@@ -79,8 +99,8 @@ class FixGmds final : public LAMMPS_NS::Fix {
 
   double compute_vector(int index) override {
     const Progress& progress = compression_->progress();
-    return std::array{progress.strain[0], progress.strain[1],
-                      static_cast<double>(progress.last_step.iterations),
+    const auto [along_x, along_y] = compression_->strain();
+    return std::array{along_x, along_y, static_cast<double>(progress.last_step.iterations),
                       progress.last_step.residual}
         .at(index);
   }
@@ -127,31 +147,47 @@ class FixGmds final : public LAMMPS_NS::Fix {
   void prepare_host() {
     check_run(*lmp, *this);
     check_neighbours_every_step(*lmp);
+    others_ = std::make_unique<OtherFixes>(*lmp, *this);
   }
 
   void start_run() {
     compression_->start_run();
-    set_up_ = true;
+    set_up_ = running_ = true;
+  }
+
+  void step() {
+    // `run pre no` skips the set-up, whatever the script has done since the last run.
+    const bool late = !set_up_ || (!running_ && compression_->was_changed());
+    if (late) {
+      prepare_host();
+      start_run();
+    } else if (running_) {
+      compression_->require_untouched(*others_);
+    }
+    running_ = true;
+    if (compression_->step() || late) next_reneighbor = update->ntimestep;
   }
 
   // Any other exception than LAMMPS's own would end the process, and Python with it.
   template <class Work>
   void guarded(const Work& work) {
     try {
+      const HostThreads unchanged;
       work();
     } catch (const LAMMPS_NS::LAMMPSException&) {
       throw;
-    } catch (const std::runtime_error& failure) {
+    } catch (const SharedError& failure) {
       set_up_ = false;
       error->all(FLERR, std::string("fix gmds: ") + failure.what());
-    } catch (const std::exception& failure) {  // such as running out of memory, on this rank only
+    } catch (const std::exception& failure) {  // the other ranks may be waiting for this one
       set_up_ = false;
       error->one(FLERR, std::string("fix gmds: ") + failure.what());
     }
   }
 
   std::unique_ptr<Compression> compression_;
-  bool set_up_ = false;
+  std::unique_ptr<OtherFixes> others_;
+  bool set_up_ = false, running_ = false;
 };
 
 }  // namespace
@@ -159,7 +195,15 @@ class FixGmds final : public LAMMPS_NS::Fix {
 
 extern "C" [[gnu::visibility("default")]] void* gmds_create_fix(void* lammps, int count,
                                                                 char** words) {
-  LAMMPS_NS::Fix* fix =
-      new gmds::plugin::FixGmds(static_cast<LAMMPS_NS::LAMMPS*>(lammps), count, words);
-  return fix;
+  auto* host = static_cast<LAMMPS_NS::LAMMPS*>(lammps);
+  try {
+    LAMMPS_NS::Fix* fix = new gmds::plugin::FixGmds(host, count, words);
+    return fix;
+  } catch (...) {
+    // LAMMPS deletes a fix of the same ID first, and would crash later on its empty place.
+    for (int index = host->modify->nfix - 1; index >= 0; --index) {
+      if (host->modify->fix[index] == nullptr) host->modify->delete_fix(index);
+    }
+    throw;
+  }
 }

@@ -23,6 +23,7 @@ class Halo final : public Communicator {
 
   void exchange_ghosts(void* rows, int row_bytes) override;
   void sum(std::span<double> values) override { ranks_->sum(values); }
+  [[nodiscard]] double max(double value) override { return ranks_->max(value); }
 
  private:
   struct Peer {

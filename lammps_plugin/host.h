@@ -4,6 +4,7 @@
 #include "atom.h"
 #include "comm.h"
 #include "domain.h"
+#include "error.h"
 #include "force.h"
 #include "geometry.h"
 #include "lammps.h"
@@ -38,6 +39,11 @@ inline double atom_mass(const LAMMPS& lmp, int i) {
 template <class... Values>
 void note(LAMMPS& lmp, const std::string& format, const Values&... values) {
   if (lmp.comm->me == 0) LAMMPS_NS::utils::logmesg(&lmp, "fix gmds: " + format + "\n", values...);
+}
+
+template <class... Values>
+void warn(LAMMPS& lmp, const std::string& format, const Values&... values) {
+  if (lmp.comm->me == 0) lmp.error->warning(FLERR, "fix gmds: " + format, values...);
 }
 
 }  // namespace gmds::plugin

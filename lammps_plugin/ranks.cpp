@@ -6,6 +6,8 @@
 #include <functional>
 #include <thread>
 
+#include "message.h"
+
 namespace gmds::plugin {
 namespace {
 
@@ -96,8 +98,7 @@ void Ranks::throw_first(std::string failure) const {
   MPI_Bcast(&length, 1, MPI_INT, first, world_);
   failure.resize(length);
   MPI_Bcast(failure.data(), length, MPI_CHAR, first, world_);
-  throw std::runtime_error(first == 0 ? failure
-                                      : "on rank " + std::to_string(first) + ": " + failure);
+  fail(first == 0 ? "" : "on rank " + std::to_string(first) + ": ", failure);
 }
 
 }  // namespace gmds::plugin

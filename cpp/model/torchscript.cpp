@@ -12,6 +12,7 @@
 #include "model/archive.h"
 #include "model/graph.h"
 #include "model/model.h"
+#include "model/stored_code.h"
 
 namespace gmds {
 namespace {
@@ -96,7 +97,7 @@ class ScriptedModel final : public Model {
       }
       at::from_blob(output.data(), {owned, 2}, at::kDouble).copy_(call("decode", nodes, scale));
     } catch (const std::exception& error) {
-      fail("the model's network failed: ", reason(error));
+      fail<std::runtime_error>("the model's network failed: ", reason(error));
     }
   }
 
@@ -154,6 +155,9 @@ std::unique_ptr<Model> load_model(const std::string& path, const std::string& de
     fail("model file ", path, " has format ", format, ", but this gmds reads formats up to ",
          kModelFormat, "; upgrade gmds");
   }
+  const std::string objection =
+      unless_damaged([&] { return stored_code_objection(archive.str()); });
+  if (!objection.empty()) fail("model file ", path, " ", objection);
   return unless_damaged([&] {
     archive.clear();
     archive.seekg(0);

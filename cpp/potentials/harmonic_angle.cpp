@@ -69,6 +69,8 @@ class HarmonicAngles final : public Potential {
       if (opening.sine < kSmallestSine) {
         energy = stiffness * faded_energy(opening.angle, rest);
         second += 2 * stiffness * bend * std::cos(opening.angle) / kSmallestSine;
+        const bool at_rest = std::abs(bend) < 2 * kSmallestSine;
+        if (at_rest && space.corners == Corners::kSharp) second = 2 * stiffness;
       }
       space.slope[2 * term] = first * opening.by_first;
       space.slope[2 * term + 1] = first * opening.by_second;

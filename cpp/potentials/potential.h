@@ -16,6 +16,10 @@ struct EdgeKind {
   bool bonded = true;
 };
 
+// LAMMPS softens a straight angle within 0.001 radians. A strut gives way by that much under any
+// load, which is no buckling, so a test of stability takes the curvature without the softening.
+enum class Corners { kRounded, kSharp };
+
 // A list of terms, each an energy of one or two link vectors d.
 class Potential {
  public:
@@ -26,6 +30,7 @@ class Potential {
     const Vec2* unstretched = nullptr;  // per link
     Vec2* slope = nullptr;              // per link: ∂E/∂d
     Mat2* curvature = nullptr;          // per term, links_per_term()² blocks: ∂²E/∂d∂d
+    Corners corners = Corners::kRounded;
   };
 
   virtual ~Potential() = default;

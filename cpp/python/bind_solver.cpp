@@ -1,17 +1,18 @@
 // The force field and the Newton solver, for one process.
 #include "python/tensors.h"
 #include "solver/newton.h"
-#include "stepping/implicit_scheme.h"
+#include "stepping/instability.h"
 
 namespace gmds::python {
 namespace {
 
 // `ends` (links, 2), `references` (links, 2) and `coefficients` (terms, 2) run over bonds, then
-// angles, then pairs, as in ParameterGradient.
+// angles, then pairs, as in ParameterGradient. `cutoffs` has one value per pair.
 std::unique_ptr<System> make_system(const Tensor& masses, const Tensor& ids, const Tensor& ends,
                                     const Tensor& references, const Tensor& coefficients,
-                                    std::size_t bonds, std::size_t angles, std::size_t pairs,
-                                    double cutoff) {
+                                    std::size_t bonds, std::size_t angles, const Tensor& cutoffs) {
+  const std::size_t pairs = cutoffs.numel();
+  const auto cutoff_of = cutoffs.accessor<double, 1>();
   static Communicator serial;
   const auto vectors = to_vectors(references, bonds + 2 * angles + pairs);
   const auto values = to_vectors(coefficients, bonds + angles + pairs);
@@ -40,7 +41,7 @@ std::unique_ptr<System> make_system(const Tensor& masses, const Tensor& ids, con
     } else if (term < bonds + angles) {
       topology.angles.push_back({link(), link(), strength, rest});
     } else {
-      topology.pairs.push_back({link(), strength, rest, cutoff});
+      topology.pairs.push_back({link(), strength, rest, cutoff_of[term - bonds - angles]});
     }
   }
   return std::make_unique<System>(topology, serial);
@@ -73,7 +74,7 @@ py::tuple gradient_backward(System& system, const Tensor& displacement, const Te
 template <class Scalar>
 class Solver {
  public:
-  Solver(System& system, bool free_x) : field_(&system.field), newton_(system) {
+  Solver(System& system, bool free_x) : system_(&system), field_(&system.field), newton_(system) {
     problem_.free_axes = {free_x ? 1.0 : 0.0, 1};
   }
 
@@ -100,6 +101,12 @@ class Solver {
                           second_derivatives(*field_, adjoint));
   }
 
+  bool grows(const Tensor& displacement, const Tensor& stretch, double load, double damp,
+             double rate) {
+    const Coordinates point = to_coordinates(*field_, displacement, stretch);
+    return grows_faster(*system_, newton_, point, load, damp, rate);
+  }
+
  private:
   Coordinates prepare(const Tensor& weights, double load, const Tensor& displacement,
                       const Tensor& stretch) {
@@ -109,6 +116,7 @@ class Solver {
     return to_coordinates(*field_, displacement, stretch);
   }
 
+  System* system_;
   ForceField* field_;
   Newton<Scalar> newton_;
   Problem problem_;
@@ -116,26 +124,11 @@ class Solver {
 };
 
 template <class Scalar>
-void bind_newton(py::module_& module, const char* name) {
-  py::class_<Solver<Scalar>>(module, name)
+auto bind_newton(py::module_& module, const char* name) {
+  return py::class_<Solver<Scalar>>(module, name)
       .def(py::init<System&, bool>(), py::keep_alive<1, 2>())
       .def("minimize", &Solver<Scalar>::minimize)
       .def("backward", &Solver<Scalar>::backward);
-}
-
-void bind_scheme(py::module_& module) {
-  py::class_<scheme::Houbolt>(module, "Houbolt")
-      .def(py::init<double, double>())
-      .def_readonly("rate_squared", &scheme::Houbolt::rate_squared)
-      .def_readonly("newest", &scheme::Houbolt::newest)
-      .def_readonly("older", &scheme::Houbolt::older)
-      .def_readonly("momentum", &scheme::Houbolt::momentum);
-  module.attr("STAGE_FRACTION") = scheme::kStageFraction;
-  module.attr("BOOTSTRAP_SUBSTEPS") = scheme::kBootstrapSubsteps;
-  module.attr("REFINEMENT") = scheme::kRefinement;
-  module.attr("MAX_SUBSTEPS") = scheme::kMaxSubsteps;
-  module.attr("TOLERANCE") = scheme::kTolerance;
-  module.def("accuracy", &scheme::accuracy);
 }
 
 }  // namespace
@@ -143,15 +136,15 @@ void bind_scheme(py::module_& module) {
 void bind_solver(py::module_& module) {
   py::class_<System>(module, "System")
       .def(py::init(&make_system))
+      .def_property_readonly("swing_time", &System::swing_time)
       .def("evaluate", &evaluate)
       .def("gradient_backward", &gradient_backward);
   py::class_<NewtonResult>(module, "NewtonResult")
       .def_readonly("converged", &NewtonResult::converged)
       .def_readonly("iterations", &NewtonResult::iterations)
       .def_readonly("residual", &NewtonResult::residual);
-  bind_newton<float>(module, "SingleNewton");
+  bind_newton<float>(module, "SingleNewton").def("grows", &Solver<float>::grows);
   bind_newton<double>(module, "DoubleNewton");
-  bind_scheme(module);
 }
 
 }  // namespace gmds::python

@@ -45,6 +45,7 @@ LinearResult ConjugateGradient<Scalar>::solve(double reduction, bool downhill,
     if (curvature == 0 || !std::isfinite(curvature)) break;
     if (downhill && curvature < 0) {
       advance(-square_ / curvature);
+      result.curves_down = true;
       break;
     }
     const double previous = square_;

@@ -8,6 +8,7 @@ namespace gmds {
 struct LinearResult {
   int iterations = 0;
   bool converged = false;
+  bool curves_down = false;  // it stopped at negative curvature
 };
 
 template <class Scalar>

@@ -3,12 +3,17 @@
 #include <algorithm>
 #include <utility>
 
+#include "dynamics/momentum.h"
+#include "dynamics/noise.h"
+
 namespace gmds {
 namespace {
 
 constexpr double kFirstReduction = 1e-4, kTightestReduction = 1e-5, kLoosestReduction = 0.1;
 constexpr double kLargestLinkChange = 0.2;  // per Newton step, over the link's length
 constexpr int kMaxBacktracks = 40;
+// About the chance that a random force misses the one unstable mode of a network.
+constexpr double kOverlooked = 0.02;
 
 }  // namespace
 
@@ -53,6 +58,25 @@ LinearResult Newton<Scalar>::solve_hessian(const Problem& problem, Coordinates& 
   hessian_.assemble(problem.weights, problem.load, problem.free_axes);
   linear_.load(right_side);
   return linear_.solve(reduction, false, solution);
+}
+
+// While conjugate gradients meet no negative curvature, the residual keeps its whole part along an
+// unstable mode. So a random force that is solved for to below one mode's share shows that there
+// is no such mode.
+template <class Scalar>
+bool Newton<Scalar>::curves_down(const Problem& problem, Coordinates& point) {
+  system_->field.evaluate(point, gradient_, Corners::kSharp);
+  hessian_.assemble(problem.weights, problem.load, problem.free_axes);
+  const double force = system_->mean_stiffness * system_->mean_length;
+  for (std::size_t i = 0; i < system_->ids.size(); ++i) {
+    gradient_.beads[i] = (force / system_->masses[i]) * gaussian_pair(0, 0, system_->ids[i]);
+  }
+  const std::span beads = std::span(gradient_.beads).first(system_->ids.size());
+  remove_mean(*system_, beads);
+  for (std::size_t i = 0; i < beads.size(); ++i) beads[i] = system_->masses[i] * beads[i];
+  gradient_.box = (system_->bond_energy() * std::sqrt(system_->total_beads)) * problem.free_axes;
+  linear_.load(gradient_);
+  return linear_.solve(kOverlooked / std::sqrt(system_->total_beads), true, trial_).curves_down;
 }
 
 template <class Scalar>
@@ -112,9 +136,8 @@ bool Newton<Scalar>::line_search(const Problem& problem, Coordinates& point, Val
   const double reach = std::sqrt(sums[1]) / system_->mean_length + norm(ascent_.box);
   double fraction = reach < kLargestLinkChange / 10 ? 1 : safe_fraction();
   // Near the solution the energy's change drowns in its rounding, but the slope's does not.
-  const double bond_energy = system_->mean_stiffness * std::pow(system_->mean_length, 2);
   const double rounding = 1e-9 * std::abs(value.energy) + 1e-15 * std::abs(problem.load) +
-                          1e-22 * bond_energy * system_->total_beads;
+                          1e-22 * system_->bond_energy() * system_->total_beads;
   for (int attempt = 0; attempt < kMaxBacktracks; ++attempt) {
     for (std::size_t i = 0; i < owned; ++i) {
       trial_.beads[i] = point.beads[i] - fraction * ascent_.beads[i];

@@ -43,6 +43,9 @@ class Newton {
                              const Coordinates& right_side, double reduction,
                              Coordinates& solution);
 
+  // Whether ∇²Φ has a negative eigenvalue at `point`. Needs no anchors. Collective.
+  [[nodiscard]] bool curves_down(const Problem& problem, Coordinates& point);
+
  private:
   struct Value {
     double energy, slope, residual;  // Φ, its derivative along the step, and the force left

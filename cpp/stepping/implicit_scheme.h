@@ -34,11 +34,11 @@ inline constexpr double kStageFraction = 1 - std::numbers::sqrt2 / 2;
 // Sub-steps in each coarse step of the bootstrap.
 inline constexpr std::array kBootstrapSubsteps{2, 1};
 
-// A step that does not converge is taken again in four times as many sub-steps, up to this many.
-inline constexpr int kRefinement = 4, kMaxSubsteps = 256;
-
 // The residual that a solve may leave, as a share of the force that one step's strain makes.
 inline constexpr double kTolerance = 2e-5;
+
+// Growth from thermal noise magnifies what a solve leaves, which differs between rank counts.
+inline constexpr double kTighterWithNoise = 1e-3;
 
 inline double accuracy(double tolerance, double strain_per_step) {
   constexpr double kSmallestStrain = 1e-7, kRounding = 1e-14;

@@ -1,8 +1,12 @@
 #include "stepping/implicit_stepper.h"
 
+#include <limits>
+
 #include "message.h"
 #include "solver/newton.h"
 #include "stepping/implicit_scheme.h"
+#include "stepping/instability.h"
+#include "stepping/step_control.h"
 
 namespace gmds {
 namespace {
@@ -18,9 +22,19 @@ struct Globals {
   double transverse_rate;  // dλy/dt over the last step
   double history_steps;    // steps taken with the two settings below
   double timestep, erate;
+  Watch watch;
 };
 
-class ImplicitStepper final : public Stepper {
+constexpr double kNoEnd = std::numeric_limits<double>::infinity();
+
+// The state part of the way through a step.
+struct Moment {
+  Coordinates point;
+  std::vector<Vec2> velocity;
+  double transverse_rate = 0;
+};
+
+class ImplicitStepper final : public Stepper, private Motion {
  public:
   explicit ImplicitStepper(Model* model) : model_(model) {}
 
@@ -40,9 +54,12 @@ class ImplicitStepper final : public Stepper {
     system_ = &system;
     newton_.reset();
     newton_ = std::make_unique<Newton<float>>(system);
-    point_ = system.field.zeros();
+    kept_.point = trial_.point = system.field.zeros();
     const std::size_t owned = system.masses.size();
-    for (auto* values : {&anchors_, &weights_, &base_, &velocity_, &gates_}) values->resize(owned);
+    for (auto* values :
+         {&anchors_, &weights_, &base_, &kept_.velocity, &trial_.velocity, &gates_}) {
+      values->resize(owned);
+    }
     history_.resize(model_ != nullptr ? kHistory * owned : 0);
   }
 
@@ -52,30 +69,55 @@ class ImplicitStepper final : public Stepper {
     start_ = globals;
     report_ = {};
     const bool same = start_.timestep == settings_.timestep && start_.erate == settings_.erate;
-    const auto taken = static_cast<std::size_t>(same ? start_.history_steps : 0);
-    const bool starting = taken < scheme::kBootstrapSubsteps.size();
-    if (starting || !take_houbolt_step()) {
-      int count = starting ? scheme::kBootstrapSubsteps[taken] : scheme::kRefinement;
-      while (!take_substeps(count)) {
-        if (count * scheme::kRefinement > scheme::kMaxSubsteps) fail_to_converge(count);
-        count *= scheme::kRefinement;
-      }
-    }
+    const auto taken = static_cast<std::int64_t>(same ? start_.history_steps : 0);
+    Watch watch = same ? start_.watch : Watch{.branched = start_.watch.branched};
+    rewind();
+    const StepOutcome outcome =
+        control_step(*this, {settings_.timestep, system_->swing_time(), taken}, watch);
+    if (!outcome.converged) fail_to_converge(outcome.attempts);
+    report_.branched = outcome.branched;
     for (std::size_t i = 0; i < beads_.size(); ++i) {
       Bead& bead = beads_[i];
-      bead = {
-          point_.beads[i], velocity_[i], {point_.beads[i] - bead.displacement, bead.changes[0]}};
+      const Vec2 reached = kept_.point.beads[i];
+      bead = {reached, kept_.velocity[i], {reached - bead.displacement, bead.changes[0]}};
     }
-    const Vec2 strain{start_.strain.x + settings_.erate * settings_.timestep, point_.box.y - 1};
-    globals = {strain, (strain.y - start_.strain.y) / settings_.timestep,
-               static_cast<double>(taken + 1), settings_.timestep, settings_.erate};
+    const Vec2 strain{start_.strain.x + settings_.erate * settings_.timestep,
+                      kept_.point.box.y - 1};
+    globals = {.strain = strain,
+               .transverse_rate = (strain.y - start_.strain.y) / settings_.timestep,
+               .history_steps = static_cast<double>(taken + 1),
+               .timestep = settings_.timestep,
+               .erate = settings_.erate,
+               .watch = watch};
     return report_;
   }
 
  private:
-  bool take_houbolt_step() {
+  void rewind() override {
+    for (std::size_t i = 0; i < beads_.size(); ++i) {
+      kept_.point.beads[i] = beads_[i].displacement;
+      kept_.velocity[i] = beads_[i].velocity;
+    }
+    kept_.point.box = Vec2{1, 1} + start_.strain;
+    kept_.transverse_rate = start_.transverse_rate;
+  }
+
+  void keep() override { kept_ = trial_; }
+
+  bool grows(double rate, double repeats) override {
+    Coordinates point = trial_.point;
+    for (std::size_t i = 0; i < beads_.size(); ++i) {
+      point.beads[i] += repeats * (point.beads[i] - beads_[i].displacement);
+    }
+    point.box += repeats * (point.box - Vec2{1, 1} - start_.strain);
+    return grows_faster(*system_, *newton_, std::move(point), load(), settings_.damp, rate);
+  }
+
+  // The error is the third difference of the displacement.
+  double leap() override {
     const double step = settings_.timestep;
     const scheme::Houbolt houbolt(step, settings_.damp);
+    Coordinates& point = trial_.point;
     for (std::size_t i = 0; i < beads_.size(); ++i) {
       const auto& [u, velocity, d] = beads_[i];
       anchors_[i] = u + houbolt.newest * d[0] + houbolt.older * d[1];
@@ -83,15 +125,18 @@ class ImplicitStepper final : public Stepper {
     if (model_ != nullptr) add_correction();
     for (std::size_t i = 0; i < beads_.size(); ++i) {
       const auto& [u, velocity, d] = beads_[i];
-      point_.beads[i] = u + d[0] + houbolt.momentum * (d[0] - d[1]);
+      point.beads[i] = u + d[0] + houbolt.momentum * (d[0] - d[1]);
     }
-    point_.box = Vec2{1, 1} + start_.strain + step * Vec2{settings_.erate, start_.transverse_rate};
-    if (!solve(houbolt.rate_squared)) return false;
+    point.box = Vec2{1, 1} + start_.strain + step * Vec2{settings_.erate, start_.transverse_rate};
+    if (!solve(houbolt.rate_squared, 1)) return kNoEnd;
+    double square = 0;
     for (std::size_t i = 0; i < beads_.size(); ++i) {
       const auto& [u, velocity, d] = beads_[i];
-      velocity_[i] = (1 / (6 * step)) * (11 * (point_.beads[i] - u) - 7 * d[0] + 2 * d[1]);
+      const Vec2 change = point.beads[i] - u, third = change - 2 * d[0] + d[1];
+      trial_.velocity[i] = (1 / (6 * step)) * (11 * change - 7 * d[0] + 2 * d[1]);
+      square = std::max(square, dot(third, third));
     }
-    return true;
+    return in_bond_lengths(square);
   }
 
   // The network weighs each bead's third difference, so its correction vanishes in steadily
@@ -99,14 +144,12 @@ class ImplicitStepper final : public Stepper {
   void add_correction() {
     for (std::size_t i = 0; i < beads_.size(); ++i) {
       const auto& [u, velocity, d] = beads_[i];
-      point_.beads[i] = u;
       history_[kHistory * i] = d[0];
       history_[kHistory * i + 1] = d[0] - d[1];
       // After a Houbolt step this is d₁ − 2d₂ + d₃. It also holds straight after the bootstrap.
       history_[kHistory * i + 2] = (3 * settings_.timestep) * velocity - 4.5 * d[0] + 1.5 * d[1];
     }
-    point_.box = Vec2{1, 1} + start_.strain;
-    model_->predict(*system_, point_, history_, settings_, gates_);
+    model_->predict(*system_, kept_.point, history_, settings_, gates_);
     Vec2 drift;
     for (std::size_t i = 0; i < beads_.size(); ++i) {
       const Vec2 correction = gates_[i] * history_[kHistory * i + 2];
@@ -118,65 +161,74 @@ class ImplicitStepper final : public Stepper {
     for (Vec2& anchor : anchors_) anchor -= (1 / system_->total_mass) * Vec2{sums[0], sums[1]};
   }
 
-  bool take_substeps(int count) {
-    const double substep = settings_.timestep / count, stage = scheme::kStageFraction * substep;
-    const double rest = substep - stage;
+  // The error is the difference from a first-order step with the first stage's velocity.
+  double substep(double length, std::uint64_t noise) override {
+    const double stage = scheme::kStageFraction * length, rest = length - stage;
+    auto& [point, velocity, transverse_rate] = trial_ = kept_;
+    const Vec2 stretch = point.box;
+    std::vector<Vec2> kicks;
+    if (noise != 0) kicks = thermal_kicks(*system_, settings_.damp, length, noise);
+    std::copy_n(point.beads.begin(), base_.size(), base_.begin());
+    for (std::size_t i = 0; i < beads_.size(); ++i) point.beads[i] += stage * velocity[i];
+    point.box = stretch + stage * Vec2{settings_.erate, transverse_rate};
+    if (!solve_stage(stage, kicks, noise != 0)) return kNoEnd;
     for (std::size_t i = 0; i < beads_.size(); ++i) {
-      point_.beads[i] = beads_[i].displacement;
-      velocity_[i] = beads_[i].velocity;
+      const Vec2 slope = (1 / stage) * (point.beads[i] - base_[i]);
+      point.beads[i] = base_[i] + length * slope;
+      base_[i] += rest * slope;
+      velocity[i] += (rest / stage) * (slope - velocity[i]);
     }
-    point_.box = Vec2{1, 1} + start_.strain;
-    double transverse_rate = start_.transverse_rate;
-    for (int done = 0; done < count; ++done) {
-      const Vec2 stretch = point_.box;
-      std::copy_n(point_.beads.begin(), base_.size(), base_.begin());
-      for (std::size_t i = 0; i < beads_.size(); ++i) point_.beads[i] += stage * velocity_[i];
-      point_.box = stretch + stage * Vec2{settings_.erate, transverse_rate};
-      if (!solve_stage(stage)) return false;
-      for (std::size_t i = 0; i < beads_.size(); ++i) {
-        const Vec2 velocity = (1 / stage) * (point_.beads[i] - base_[i]);
-        point_.beads[i] = base_[i] + substep * velocity;
-        base_[i] += rest * velocity;
-        velocity_[i] += (rest / stage) * (velocity - velocity_[i]);
-      }
-      point_.box = stretch + substep * Vec2{settings_.erate, (point_.box.y - stretch.y) / stage};
-      if (!solve_stage(stage)) return false;
-      for (std::size_t i = 0; i < beads_.size(); ++i) {
-        velocity_[i] = (1 / stage) * (point_.beads[i] - base_[i]);
-      }
-      transverse_rate = (point_.box.y - stretch.y) / substep;
+    point.box = stretch + length * Vec2{settings_.erate, (point.box.y - stretch.y) / stage};
+    if (!solve_stage(stage, kicks, noise != 0)) return kNoEnd;
+    double square = 0;
+    for (std::size_t i = 0; i < beads_.size(); ++i) {
+      const Vec2 second = point.beads[i] - base_[i];
+      const Vec2 error = second - (stage / rest) * (base_[i] - kept_.point.beads[i]);
+      velocity[i] = (1 / stage) * second;
+      square = std::max(square, dot(error, error));
     }
-    return true;
+    transverse_rate = (point.box.y - stretch.y) / length;
+    return in_bond_lengths(square);
   }
 
-  // Backward Euler from base_ and velocity_.
-  bool solve_stage(double stage) {
+  // Backward Euler from base_ and the trial's velocity.
+  bool solve_stage(double stage, std::span<const Vec2> kicks, bool noisy) {
     const double rate_squared = (1 / stage + 1 / settings_.damp) / stage;
     for (std::size_t i = 0; i < beads_.size(); ++i) {
-      anchors_[i] = base_[i] + (1 / (stage * rate_squared)) * velocity_[i];
+      anchors_[i] = base_[i] + (1 / (stage * rate_squared)) * trial_.velocity[i];
+      if (noisy) anchors_[i] += (1 / rate_squared) * kicks[i];
     }
-    return solve(rate_squared);
+    return solve(rate_squared, noisy ? scheme::kTighterWithNoise : 1);
   }
 
-  // Refines the guess in point_.
-  bool solve(double rate_squared) {
-    const Vec2 weight = rate_squared * (point_.box * point_.box);
+  // Refines the trial's point, to this share of the usual tolerance.
+  bool solve(double rate_squared, double share) {
+    Coordinates& point = trial_.point;
+    const Vec2 weight = rate_squared * (point.box * point.box);
     for (std::size_t i = 0; i < beads_.size(); ++i) weights_[i] = system_->masses[i] * weight;
-    const Problem problem{
-        .anchors = anchors_,
-        .weights = weights_,
-        .load = settings_.pressure * settings_.box.x * settings_.box.y,
-        .accuracy = scheme::accuracy(scheme::kTolerance, settings_.erate * settings_.timestep)};
-    const NewtonResult result = newton_->minimize(problem, point_);
+    const double strain = settings_.erate * settings_.timestep;
+    const Problem problem{.anchors = anchors_,
+                          .weights = weights_,
+                          .load = load(),
+                          .accuracy = scheme::accuracy(share * scheme::kTolerance, strain)};
+    const NewtonResult result = newton_->minimize(problem, point);
     report_ = {report_.iterations + result.iterations, result.residual};
-    return result.converged && point_.box.x > 0 && point_.box.y > 0;
+    return result.converged && point.box.x > 0 && point.box.y > 0;
   }
 
-  [[noreturn]] void fail_to_converge(int substeps) const {
-    fail("the step from strain ", start_.strain.x, " did not converge, even in ", substeps,
-         " sub-steps (unbalanced force ", report_.residual,
-         "). The network may be collapsing: check the pressure and the coefficients, or use a "
-         "shorter timestep or a smaller strain");
+  [[nodiscard]] double load() const {
+    return settings_.pressure * settings_.box.x * settings_.box.y;
+  }
+
+  [[nodiscard]] double in_bond_lengths(double square) const {
+    return std::sqrt(system_->field.communicator().max(square)) / system_->mean_length;
+  }
+
+  [[noreturn]] void fail_to_converge(int attempts) const {
+    fail("the step from strain ", start_.strain.x, " did not converge in ", attempts,
+         " attempts at shorter sub-steps (unbalanced force ", report_.residual,
+         "). Check the pressure and the coefficients, which may collapse the network, and the "
+         "atoms' velocities, which `velocity all set 0 0 0` removes");
   }
 
   Model* model_;
@@ -187,8 +239,8 @@ class ImplicitStepper final : public Stepper {
   std::span<Bead> beads_;
   Globals start_{};
   StepReport report_;
-  Coordinates point_;
-  std::vector<Vec2> anchors_, weights_, base_, velocity_, history_, gates_;
+  Moment kept_, trial_;
+  std::vector<Vec2> anchors_, weights_, base_, history_, gates_;
 };
 
 }  // namespace

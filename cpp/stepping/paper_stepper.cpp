@@ -117,14 +117,11 @@ class PaperStepper final : public Stepper {
 
   [[nodiscard]] double strain_per_step() const { return -settings_.erate * settings_.timestep; }
   [[nodiscard]] double area() const { return settings_.box.x * settings_.box.y; }
-  [[nodiscard]] double bond_energy() const {
-    return system_->mean_stiffness * system_->mean_length * system_->mean_length;
-  }
   [[nodiscard]] double load() const { return settings_.pressure * area(); }
 
   void take_md_steps(std::int64_t taken) {
     const auto substeps = static_cast<std::int64_t>(bootstrap_.substeps);
-    const double energy = bond_energy();
+    const double energy = system_->bond_energy();
     MolecularDynamics dynamics(*system_, {.timestep = settings_.timestep / bootstrap_.substeps,
                                           .erate = settings_.erate,
                                           .damp = settings_.damp,
@@ -191,7 +188,7 @@ class PaperStepper final : public Stepper {
     const double affine = field.evaluate(still, next_.gradient);
     const double reached =
         field.evaluate(next_.point, next_.gradient) + load() * stretch.x * (stretch.y - 1);
-    const double thermal = bootstrap_.bath_energy * bond_energy() * system_->total_beads;
+    const double thermal = bootstrap_.bath_energy * system_->bond_energy() * system_->total_beads;
     return !(reached - affine <= std::abs(affine - at_rest) + kThermalMargin * thermal);
   }
 
