@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _HOMES = {
+    "BranchWarning": "errors",
     "ConvergenceError": "errors",
     "GmdsError": "errors",
     "GmdsWarning": "errors",
@@ -17,6 +18,7 @@ _HOMES = {
     "LammpsError": "errors",
     "LennardJones": "protocol",
     "Network": "network",
+    "PairForces": "pair_forces",
     "Protocol": "protocol",
     "Simulator": "simulator.rollout",
     "Trajectory": "trajectory",

@@ -3,24 +3,29 @@
 import hashlib
 import os
 import warnings
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from gmds.checks import check_network
+from gmds.checks import check_network, check_pairs_agree
 from gmds.design import checkpoint
 from gmds.design.goals import Curve, Goals, load_curve
 from gmds.design.objectives import Measure, Target, terms_of
+from gmds.design.problem import compress_axes
 from gmds.design.procedure import Advance, Procedure
 from gmds.design.region import Region
 from gmds.design.result import Design
 from gmds.design.settings import Settings, plain
 from gmds.design.variables import Variables
 from gmds.engines import make_engine
-from gmds.errors import GmdsWarning, InputError
+from gmds.errors import BranchWarning, ConvergenceError, GmdsWarning, InputError
 from gmds.io.atomic import PathLike, refuse_overwriting, write_json, write_text
 from gmds.network import Network
 from gmds.observables import Pocket
+from gmds.pair_forces import PairForces
+from gmds.physics.friction import check_friction
+from gmds.physics.scales import for_design, for_dynamics
 from gmds.protocol import Protocol
 from gmds.trajectory import Engine, Trajectory
 
@@ -65,6 +70,7 @@ def optimize(
     if isinstance(network, Network):
         network = network.detach()
         check_network(network)
+        check_pairs_agree(network, protocol)
     else:
         source = os.fspath(network)
         network = Network.read(
@@ -77,6 +83,10 @@ def optimize(
     variables = Variables(network, settings.vary, settings.stiffness_range, pocket)
     used = {"engine": engine if isinstance(engine, str) else "custom", "model": plain(model)}
     identity = _identity(network, goals) | used
+    paced, pace_note = for_design(network, protocol)
+    goals = replace(goals, protocol=paced)
+    if pace_note:
+        warnings.warn(pace_note, GmdsWarning, stacklevel=2)
     saved = checkpoint.Checkpoint(folder / checkpoint.FILE_NAME, identity) if folder else None
     advance = progress or (lambda *_: None)
 
@@ -99,11 +109,31 @@ def optimize(
         checkpoint=saved,
         advance=advance,
     )
-    design = procedure.run(saved.load() if saved and resume else None)
-    design = replace(design, source=source, engine=used)
-    if folder:
-        _write_folder(folder, design, procedure.estimator)
+    # Trials may buckle; only the design that is returned is worth a word.
+    with warnings.catch_warnings(action="ignore", category=BranchWarning):
+        design = procedure.run(saved.load() if saved and resume else None)
+        cautions = _cautions(design, procedure.estimator)
+        notes = (*design.notes, *filter(None, [pace_note]), *map(str, cautions))
+        goals = replace(goals, protocol=for_dynamics(design.network, paced))
+        design = replace(design, source=source, engine=used, notes=notes, goals=goals)
+        if folder:
+            _write_folder(folder, design, procedure.estimator)
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=2)
     return design
+
+
+def _cautions(design: Design, estimator: Engine) -> list[Warning]:
+    """What a compression of the design would warn of."""
+    goals = design.goals
+    with (
+        warnings.catch_warnings(record=True, action="always") as raised,
+        suppress(ConvergenceError),
+    ):
+        for run in compress_axes(estimator, design.network, goals.protocol, goals.across):
+            check_friction(run)
+    found = {str(each.message): each.message for each in raised}
+    return [message for message in found.values() if isinstance(message, GmdsWarning)]
 
 
 def _understand(
@@ -156,11 +186,17 @@ def _identity(network: Network, goals: Goals) -> dict[str, Any]:
     own = [(t.name, t.weight, t.goal if isinstance(t, Target) else None) for t in goals.own]
     return {
         "network": digest.hexdigest(),
+        "pairs": network.pairs and _digest(network.pairs),
         **goals.protocol.to_dict(),
         **settings,
         "stress_curve": plain(goals.curve),
         "objective": plain(own),
     }
+
+
+def _digest(pairs: PairForces) -> str:
+    tables = pairs.kinds.numpy().tobytes() + pairs.wells.numpy().tobytes()
+    return f"{pairs.describe()} ({hashlib.sha256(tables).hexdigest()[:8]})"
 
 
 def _write_folder(folder: Path, design: Design, estimator: Engine) -> None:

@@ -7,12 +7,14 @@ from torch import Tensor
 
 from gmds.errors import GmdsWarning, InputError
 from gmds.network import ATOM_STYLES, Network
+from gmds.protocol import Protocol
 
 MAX_BEADS = 1_000_000
 MAX_BONDS = 5_000_000
 MAX_ANGLES = 20_000_000
 MAX_DUMPED_POSITIONS = 100_000_000  # beads times frames
 FLATNESS = 1e-6  # the largest |z|, as a fraction of the box, that still counts as rounding
+NO_TILT = 1e-6  # likewise for a tilt, such as `fix box/relax` leaves
 MAX_BOXES_AWAY = 1e6  # any further, and float64 no longer resolves a bond
 
 
@@ -24,6 +26,18 @@ def check_network(network: Network, source: str = "the network") -> None:
     for problem in (_duplicates(network), _loose_pieces(network, source), _floppiness(network)):
         if problem:
             warnings.warn(f"{source}: {problem}", GmdsWarning, stacklevel=2)
+
+
+def check_pairs_agree(network: Network, protocol: Protocol, source: str = "the network") -> None:
+    """Warn if the network's own pair forces displace the protocol's."""
+    if network.pairs and protocol.lj and not network.pairs.equals(protocol.lj):
+        lj = protocol.lj
+        warnings.warn(
+            f"--lj {lj.epsilon:g} {lj.sigma:g} {lj.cutoff:g} differs from {source}, which has "
+            f"{network.pairs.describe()}. That applies instead; leave out --lj",
+            GmdsWarning,
+            stacklevel=3,
+        )
 
 
 def check_values(network: Network, source: str) -> None:
@@ -86,6 +100,11 @@ def check_shapes(network: Network, source: str) -> None:
                     f"{source}: {name} must be {dtype} of shape {shape}, "
                     f"not {value.dtype} of shape {tuple(value.shape)}"
                 )
+    if pairs := network.pairs:
+        kinds, count = pairs.kinds, len(pairs.wells)
+        known = kinds.shape == (n,) and bool(((kinds >= 0) & (kinds < count)).all())
+        if not (known and pairs.wells.shape == (count, count, 3) and pairs.wells.isfinite().all()):
+            raise InputError(f"{source}: the pair forces need a kind per bead, and finite wells")
     for terms in (network.bonds, network.angles):
         if ((terms < 0) | (terms >= n)).any():
             raise InputError(f"{source}: bonds and angles must hold rows from 0 to {n - 1}")
@@ -110,7 +129,8 @@ def _check_lengths(network: Network, source: str) -> None:
         raise InputError(
             f"{source}: {_name(network, bonds[bad])} has a length or rest length of "
             f"{longest[bad][0]:g}, over half the box ({half:g}), so its periodic image is "
-            "ambiguous; check the box, or enlarge it with `replicate`"
+            "ambiguous; check the box, or enlarge it in LAMMPS with "
+            "`replicate 2 2 1 bond/periodic` and `write_data`"
         )
     for start, end in ((0, 1), (2, 1), (0, 2)):
         if (bad := network.separation(angles[:, start], angles[:, end]).norm(dim=1) <= tiny).any():

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from gmds.checks import check_network
+from gmds.checks import check_network, check_pairs_agree
 from gmds.errors import InputError
 from gmds.io.atomic import PathLike
 from gmds.network import Network
+from gmds.physics.friction import check_friction
 from gmds.protocol import Protocol
 from gmds.trajectory import Engine, Trajectory
 
@@ -49,6 +50,10 @@ def compress(
     protocol = (protocol or Protocol()).replace(**settings)
     if isinstance(network, Network):
         check_network(network)
+        check_pairs_agree(network, protocol)
     else:
         network = Network.read(network, protocol=protocol)
-    return make_engine(engine, model=model, device=device, itpo=itpo)(network, protocol)
+    trajectory = make_engine(engine, model=model, device=device, itpo=itpo)(network, protocol)
+    if engine != "static":
+        check_friction(trajectory)
+    return trajectory

@@ -21,6 +21,10 @@ class GmdsWarning(UserWarning):
     """The answer still means something, but the user should know."""
 
 
+class BranchWarning(GmdsWarning):
+    """The network buckled or snapped, and another run may take another branch."""
+
+
 def newer_format(what: str, found: object, newest: int) -> InputError:
     return InputError(
         f"{what} has format {found}, but this gmds reads formats up to {newest}; upgrade gmds"

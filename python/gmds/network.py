@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import torch
 from torch import Tensor
 
+from gmds.pair_forces import PairForces
 from gmds.protocol import Protocol
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ class Network:
     angles: Tensor = field(default_factory=_no_angles)  # (A, 3), vertex in the middle
     angle_stiffness: Tensor = field(default_factory=_no_values)  # (A,) K in E = K (θ − θ0)², rad
     rest_angle: Tensor = field(default_factory=_no_values)  # (A,) θ0 in degrees
+    pairs: PairForces | None = None  # these take the place of the protocol's `lj`
 
     # The rest has no effect on the physics. It carries a data file's labels into the next file.
     atom_style: str = "bond"
@@ -78,6 +80,11 @@ class Network:
     def bond_vectors(self) -> Tensor:
         return self.separation(self.bonds[:, 0], self.bonds[:, 1])
 
+    def pair_forces(self, protocol: Protocol) -> PairForces | None:
+        """Those that act under `protocol`, if any do."""
+        pairs = self.pairs or (protocol.lj and PairForces.uniform(protocol.lj, self.n_beads))
+        return pairs if pairs and pairs.cutoff else None
+
     def replace(self, **changes: Any) -> Self:
         return replace(self, **changes)
 
@@ -108,7 +115,7 @@ class Network:
     ) -> "Network":
         """Read and check a LAMMPS data file.
 
-        `coefficients` names an input script with `bond_coeff`, `angle_coeff` or `mass` lines.
+        `coefficients` names an input script, whose masses and whole force field then apply.
         With `protocol`, a warning tells if the file states other units or pair coefficients.
         """
         from gmds.io.data_reader import read_data

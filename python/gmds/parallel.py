@@ -13,9 +13,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from gmds.errors import GmdsError
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -75,6 +78,18 @@ def on_root(work: Callable[[], Value]) -> Value:
     if size() == 1:
         return work()
     return _share(_attempt(work) if is_root() else None).result()
+
+
+def add_up(tensor: "Tensor") -> None:
+    """Replace a contiguous CPU tensor by its sum over all ranks, with the same bits on each."""
+    if size() == 1:
+        return
+    from mpi4py import MPI
+
+    values = tensor.detach().numpy()
+    _meet()
+    _world().Reduce(MPI.IN_PLACE if is_root() else values, values if is_root() else None)
+    _world().Bcast(values)
 
 
 def spread(
@@ -179,10 +194,14 @@ def _receive() -> Any:
     return message.recv()
 
 
-def _share(value: Any) -> Any:
+def _meet() -> None:
     arrival = _world().Ibarrier()
     while not arrival.Test():
         time.sleep(POLL_SECONDS)
+
+
+def _share(value: Any) -> Any:
+    _meet()
     return _world().bcast(value)
 
 

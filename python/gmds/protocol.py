@@ -9,6 +9,11 @@ from gmds.units import UNITS
 
 MIN_FRAMES = 10
 STRAIN_PER_FRAME = 1e-3
+FEWEST_MD_STEPS = 1000
+
+
+class Default(float):
+    """A value that the user did not give, so gmds may fit it to the network."""
 
 
 def _require_positive(name: str, value: float) -> None:
@@ -38,19 +43,19 @@ class Protocol:
     """
 
     units: str = "metal"
-    timestep: float = 0.01  # the MD step
+    timestep: float = Default(0.01)  # the MD step
     stride: int | None = None  # MD steps per frame (a coarse step); None lets the engine choose
-    rate: float = 1e-5  # strain per time, positive
+    rate: float = Default(1e-5)  # strain per time, positive
     strain: float = 0.01  # final strain: compression positive, tension negative
     axis: str = "x"  # the driven axis; the other one is held at `pressure`
     pressure: float = 0.0  # in LAMMPS's pressure unit, as for `fix nph`
-    damp: float = 10.0  # friction time, as for `fix langevin`
+    damp: float = Default(10.0)  # friction time, as for `fix langevin`
     lj: LennardJones | None = None
     # Only molecular dynamics uses the rest. The two temperatures default to the reference
-    # protocol's thermal energies, whatever the unit style.
+    # protocol's thermal energies, whatever the unit style, where those suit the network.
     temperature: float | None = None
     piston_temperature: float | None = None
-    piston_damp: float = 1000.0
+    piston_damp: float = Default(1000.0)
     seed: int = 904297
     remove_rotation: bool = False  # `fix momentum ... angular`
 
@@ -71,6 +76,8 @@ class Protocol:
                 f"strain must be a non-zero fraction between -1 and 1 (1% is 0.01), "
                 f"not {self.strain}"
             )
+        if self.md_steps < 1 and isinstance(self.timestep, Default) and self.stride is None:
+            object.__setattr__(self, "timestep", Default(self.duration / FEWEST_MD_STEPS))
         if self.md_steps < 1:
             raise InputError(
                 f"strain {self.strain} at rate {self.rate} lasts {self.duration:g}, less than one "

@@ -40,6 +40,7 @@ def command(
     from gmds.io.atomic import refuse_overwriting
     from gmds.network import Network
     from gmds.observables import poisson_ratio, youngs_modulus
+    from gmds.physics.friction import check_friction
 
     if output:
         refuse_overwriting(output, file, model, coefficients or file)
@@ -56,7 +57,9 @@ def command(
         "stress": trajectory.stress.tolist(),
         "seconds": time.perf_counter() - start,
         "relaxation_residual": trajectory.residual,
+        "protocol": trajectory.protocol.to_dict(),
     }
+    check_friction(trajectory)
     if output:
         write_dump(output, trajectory)
     summary = (

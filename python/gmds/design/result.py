@@ -53,6 +53,7 @@ class Design:
     def to_dict(self) -> dict[str, Any]:
         """What result.json holds."""
         goals = self.goals
+        pairs = self.network.pair_forces(goals.protocol)
         pocket = goals.pocket and {"atom_ids": self.network.ids[goals.pocket.beads].tolist()}
         return {
             "format_version": FORMAT_VERSION,
@@ -71,6 +72,7 @@ class Design:
             "settings": {
                 **goals.settings.to_dict(),
                 **(self.engine or {}),
+                "pair_forces": pairs and pairs.describe(),
                 "protocol": goals.protocol.to_dict(),
             },
             "versions": {name: version(name) for name in ("gmds", "torch", "lammps")},

@@ -23,6 +23,7 @@ MOMENTUM = 0.9
 ACTIVITY_DECAY, ACTIVITY_FLOOR = 0.9, 0.1
 SMALLEST_RADIUS, LARGEST_RADIUS = 1e-8, 1.0
 GROW, EASE, SHRINK = 1.3, 0.9, 0.5  # the radius after a good, a poor and a refused step
+FLAT = 1e-6  # a gradient, over the cost, that is only the solver's rounding
 RECENT = 10  # epochs
 
 PRECISE, CLOSE = 0.1, 0.5  # misses, in tolerances
@@ -60,6 +61,8 @@ def _epoch(
     problem: Problem, state: State, trial: Trial, model: LinearModel
 ) -> tuple[State, Trial, LinearModel | None]:
     gradient = model.gradient()
+    if state.epoch == 0 and np.abs(gradient).max() < FLAT * trial.cost:
+        return _shaken(problem, state, trial, model)
     if not gradient.any():
         return replace(state, radius=0.0), trial, model
     state, mobility = _mobility(problem, state, gradient)
@@ -90,6 +93,19 @@ def _epoch(
             seen = torch.cat(new.residuals).detach().numpy()
             aim = replace(model, residuals=seen - model.jacobian @ step)
     return replace(state, velocity=0 * state.velocity, radius=SHRINK * state.radius), trial, model
+
+
+def _shaken(
+    problem: Problem, state: State, trial: Trial, model: LinearModel
+) -> tuple[State, Trial, LinearModel | None]:
+    """Leave a perfect lattice, where symmetry hides the way down, by a small random step."""
+    none = replace(model, jacobian=0 * model.jacobian, loss_gradient=0 * model.loss_gradient)
+    free = problem.region.variables.free.astype(float)
+    vector = take_step(problem.region, state.vector, none, free, 1.0, state.velocity)
+    if vector is None:
+        return state, trial, model
+    shaken = problem.simulate(vector, state.calibration, state.loss_weight)
+    return replace(state, vector=vector, velocity=0 * state.velocity), shaken, None
 
 
 def _mobility(problem: Problem, state: State, gradient: Array) -> tuple[State, Array]:

@@ -1,5 +1,6 @@
 """Networks as ASE `Atoms`, with the springs in `Atoms.info`."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ from ase import Atoms
 from ase.data import chemical_symbols
 from numpy.typing import ArrayLike
 
-from gmds.checks import FLATNESS, check_network, check_shapes
+from gmds.checks import FLATNESS, NO_TILT, check_network, check_shapes
 from gmds.errors import InputError
 from gmds.io.data_writer import atom_types
 from gmds.network import Network
+from gmds.pair_forces import FULL_WEIGHTS, PairForces
 
 # The array of `Atoms` for each label, as ASE's own reader of data files names them.
 _LABELS = {"ids": "id", "atom_types": "type", "molecules": "mol-id", "charges": "initial_charges"}
@@ -41,6 +43,10 @@ def to_ase(network: Network) -> Atoms:
     for terms, coefficients in _COEFFICIENTS.items():
         for name in (terms, *coefficients) if len(getattr(network, terms)) else ():
             atoms.info[name] = getattr(network, name).numpy().copy()
+    if pairs := network.pairs:
+        atoms.new_array("pair_kind", pairs.kinds.numpy())
+        atoms.info["pair_wells"] = pairs.wells.numpy().ravel().copy()
+        atoms.info["special_bonds"] = np.array(pairs.special)
     return atoms
 
 
@@ -56,7 +62,7 @@ def from_ase(atoms: Atoms, **springs: ArrayLike) -> Network:
     box = cell.diagonal()[:2]
     if not (atoms.pbc[:2].all() and (box > 0).all()):
         raise InputError("the Atoms need a cell that is periodic along x and y")
-    if np.abs(cell[:2] - np.eye(2, 3) * box[:, None]).max() > 1e-12 * box.max():
+    if np.abs(cell[:2] - np.eye(2, 3) * box[:, None]).max() > NO_TILT * box.min():
         raise InputError("the cell is tilted; gmds needs a rectangle along x and y")
     if len(atoms) and np.ptp(atoms.positions[:, 2]) > FLATNESS * box.min():
         raise InputError("the Atoms are not in one plane of constant z; gmds is 2D")
@@ -80,12 +86,29 @@ def from_ase(atoms: Atoms, **springs: ArrayLike) -> Network:
         origin=_tensor("celldisp", atoms.get_celldisp().ravel()[:2]),
         masses=_tensor("masses", atoms.get_masses()),
         atom_style=str(given.get("atom_style", "bond")),
+        pairs=_pair_forces(atoms),
         **fields,
     )
     check_shapes(network, "the Atoms")
     network = _at_rest_by_default(network, set(given))
     check_network(network, "the Atoms")
     return network
+
+
+def _pair_forces(atoms: Atoms) -> PairForces | None:
+    if "pair_wells" not in atoms.info or "pair_kind" not in atoms.arrays:
+        return None
+    wells = _tensor("pair_wells", atoms.info["pair_wells"]).ravel()
+    special = _tensor("special_bonds", atoms.info.get("special_bonds", FULL_WEIGHTS)).ravel()
+    count = math.isqrt(len(wells) // 3)
+    if len(wells) != 3 * count**2 or len(special) != 3:
+        raise InputError("pair_wells needs 3 values per pair of kinds, and special_bonds 3 in all")
+    first, second, third = special.tolist()
+    return PairForces(
+        kinds=_tensor("pair_kind", atoms.arrays["pair_kind"], whole=True),
+        wells=wells.reshape(count, count, 3),
+        special=(first, second, third),
+    )
 
 
 def _tensor(name: str, values: Any, *, whole: bool = False) -> torch.Tensor:

@@ -1,18 +1,15 @@
 """Masses and force-field coefficients by type, from a data file and then an input script."""
 
-import math
 import re
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gmds.errors import GmdsWarning, InputError
+from gmds.errors import InputError
 from gmds.io.data_sections import DataFile
 from gmds.io.input_script import Command
-from gmds.io.table import Integers, Reals, Table, to_number
+from gmds.io.table import Integers, Reals, Table
 from gmds.io.text import excerpt
-from gmds.protocol import LennardJones
 
 _STYLE = re.compile(r"[a-z][a-z0-9/_]*")
 _ACCELERATOR = re.compile(r"/(omp|kk|intel|gpu|opt)$")
@@ -53,7 +50,7 @@ class Types:
         for command in script:
             if command.name == "labelmap" and command.words[0] == kind.name:
                 for number, label in zip(command.words[1::2], command.words[2::2], strict=False):
-                    self.labels[label] = self._selection(command, number).stop
+                    self.labels[label] = self.selection(command, number).stop
         if table := data.sections.get(kind.section):
             self._read_section(table)
         for command in script:
@@ -87,9 +84,17 @@ class Types:
 
     def _read_section(self, table: Table) -> None:
         style = style_in(table.comment)
-        if self.kind is not ATOM and _OTHER_STYLES.fullmatch(style):
+        layout: tuple[str | None, ...] = ("type", *self.kind.values)
+        # Under a hybrid style, each row names its own.
+        named = [[*row.split(), ""][1] for row in table.rows] if self.kind is not ATOM else [""]
+        if style == "hybrid" or style_in(named[0]) == "harmonic":
+            layout = ("type", None, *self.kind.values)
+            for row, name in enumerate(named):
+                if style_in(name) != "harmonic":
+                    raise table.error(row, self._not_harmonic(name))
+        elif self.kind is not ATOM and _OTHER_STYLES.fullmatch(style):
             raise table.error(0, self._not_harmonic(style))
-        columns = table.numbers(("type", *self.kind.values), self.labels)
+        columns = table.numbers(layout, self.labels)
         types = self.of(table, columns.pop("type"))
         table.order(types, "type")
         self._values[types - 1] = np.stack(list(columns.values()), axis=1)
@@ -97,15 +102,20 @@ class Types:
     def _apply(self, command: Command) -> None:
         kind = self.kind
         if command.name == f"{kind.name}_style" and kind is not ATOM and self.count:
-            if style_in(command.words[0]) != "harmonic":
+            if style_in(command.words[0]) not in ("harmonic", "hybrid"):
                 raise command.error(self._not_harmonic(command.words[0]))
         elif command.name == kind.command and self.count:
+            named = style_in([*command.words, ""][1]) if kind is not ATOM else ""
+            if named == "harmonic":
+                command = replace(command, words=[command.words[0], *command.words[2:]])
+            elif _OTHER_STYLES.fullmatch(named):
+                raise command.error(self._not_harmonic(named))
             if len(command.words) != 1 + len(kind.values):
                 raise command.error(f"expected `{kind.command} TYPE {' '.join(kind.values)}`")
             values = [command.number(index) for index in range(1, len(command.words))]
-            self._values[self._selection(command, command.words[0])] = values
+            self._values[self.selection(command, command.words[0])] = values
 
-    def _selection(self, command: Command, word: str) -> slice:
+    def selection(self, command: Command, word: str) -> slice:
         """The rows of a label, a type, or a range such as `*` or `2*5`."""
         if match := _RANGE.fullmatch(str(self.labels.get(word, word))):
             first, star, last = match.groups()
@@ -124,33 +134,3 @@ def style_in(comment: str) -> str:
     """The style that a comment starts with, without an accelerator's suffix."""
     match = _STYLE.match(comment.lower())
     return _ACCELERATOR.sub("", match[0]) if match else ""
-
-
-def compare_pair_forces(data: DataFile, script: list[Command], lj: LennardJones | None) -> None:
-    """Pair forces belong to the protocol. Tell the user if the files state others."""
-    style, cutoff, rows = "", "CUTOFF", []
-    for name, types in (("Pair Coeffs", 1), ("PairIJ Coeffs", 2)):
-        if table := data.sections.get(name):
-            style, rows = style_in(table.comment), [row.split()[types:] for row in table.rows]
-    for command in script:
-        if command.name == "pair_style":
-            style, cutoff = style_in(command.words[0]), [*command.words, cutoff][1]
-        elif command.name == "pair_coeff":
-            rows = [*([] if command.words[:2] == ["*", "*"] else rows), command.words[2:]]
-    if style in ("zero", "none") or not any(rows):
-        return
-    stated = {tuple(map(to_number, row)) for row in rows}
-    if style in ("", "lj/cut") and all(row[0] == 0 for row in stated if row):
-        return
-    values = [value for value in next(iter(stated)) if value is not None]
-    if style not in ("", "lj/cut") or len(stated) > 1 or len(values) not in (2, 3):
-        remedy = "gmds has only `lj/cut`, with the same coefficients for all beads (--lj)"
-    elif lj and all(map(math.isclose, values, (lj.epsilon, lj.sigma, lj.cutoff))):
-        return
-    else:
-        remedy = f"to apply them, give --lj {' '.join([*map(str, values), cutoff][:3])}"
-    warnings.warn(
-        f"the pair coefficients given for {data.path} are not used; {remedy}",
-        GmdsWarning,
-        stacklevel=4,
-    )

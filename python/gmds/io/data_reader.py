@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 import torch
 
-from gmds.checks import FLATNESS, check_network
+from gmds.checks import FLATNESS, NO_TILT, check_network, check_pairs_agree
 from gmds.errors import GmdsWarning, InputError
 from gmds.io.atomic import PathLike
-from gmds.io.coefficients import ANGLE, ATOM, BOND, Types, compare_pair_forces, style_in
+from gmds.io.coefficients import ANGLE, ATOM, BOND, Types, style_in
 from gmds.io.data_sections import DataFile, split_data_file
 from gmds.io.input_script import Command, read_commands
+from gmds.io.pair_coefficients import read_pair_forces
 from gmds.io.table import Integers, Reals, Table
 from gmds.network import ATOM_STYLES, Network
 from gmds.protocol import Protocol
 from gmds.units import UNITS
 
+FORCES = ("coeff", "mass", "pair_style", "special_bonds")
 _PLAIN = ("id", "molecule", "type", "x", "y", "z")
 _CHARGED = ("id", "molecule", "type", "charge", "x", "y", "z")
 _IMAGES = ("ix", "iy", "iz")
@@ -35,7 +37,10 @@ def read_data(
     data = split_data_file(path)
     script = [] if coefficients is None else read_commands(coefficients)
     origin, box = _box(data)
-    fields = {"origin": origin, "box": box, **_beads(data, script, atom_style, box)}
+    atom_types = Types(ATOM, data, script)
+    fields = {"origin": origin, "box": box, **_beads(data, atom_types, script, atom_style, box)}
+    lj = protocol.lj if protocol else None
+    fields["pairs"] = read_pair_forces(data, script, atom_types, fields["atom_types"], lj)
     fields["bond_ids"], fields["bonds"], (fields["stiffness"], fields["rest_length"]) = _terms(
         data.sections["Bonds"], Types(BOND, data, script), fields["ids"], 2
     )
@@ -48,10 +53,11 @@ def read_data(
             fields[name] = torch.from_numpy(np.ascontiguousarray(value))
     network = Network(**fields)
     check_network(network, str(path))
-    if coefficients is not None and not any(c.name.endswith(("coeff", "mass")) for c in script):
-        message = f"{coefficients} has no bond_coeff, angle_coeff or mass line"
+    if coefficients is not None and not any(c.name.endswith(FORCES) for c in script):
+        message = f"{coefficients} has no bond_coeff, angle_coeff, pair_coeff or mass line"
         warnings.warn(message, GmdsWarning, stacklevel=3)
-    compare_pair_forces(data, script, protocol.lj if protocol else None)
+    if protocol:
+        check_pairs_agree(network, protocol, str(coefficients))
     units = _last_word(script, "units") or units_in_title(data.title)
     if protocol and units in UNITS and units != protocol.units:
         warnings.warn(
@@ -87,13 +93,15 @@ def _box(data: DataFile) -> tuple[Reals, Reals]:
         raise InputError(f"{data.path}: the header needs an `xlo xhi` and a `ylo yhi` line")
     if not min(box) > 0:
         raise InputError(f"{data.path}: the box is {box[0]:g} by {box[1]:g}; both must be positive")
-    if (tilt := max(tilts, key=abs)) and abs(tilt) > 1e-12 * max(box):
+    if (tilt := max(tilts, key=abs)) and abs(tilt) > NO_TILT * min(box):
         raise InputError(f"{data.path}: the box has a tilt of {tilt:g}; gmds needs a rectangle")
     return np.array(origin), np.array(box)
 
 
-def _beads(data: DataFile, script: list[Command], style: str | None, box: Reals) -> dict[str, Any]:
-    table, types = data.sections["Atoms"], Types(ATOM, data, script)
+def _beads(
+    data: DataFile, types: Types, script: list[Command], style: str | None, box: Reals
+) -> dict[str, Any]:
+    table = data.sections["Atoms"]
     layout = _LAYOUTS.get(width := len(table.rows[0].split()))
     if layout is None:
         raise table.error(

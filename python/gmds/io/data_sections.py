@@ -112,7 +112,8 @@ def _refuse_dump(data: DataFile) -> None:
 
 def _section_name(data: DataFile, number: int, text: str) -> str | None:
     name = _SECTION_NAMES.get(" ".join(text.split()).lower())
-    if name in data.sections:
+    # As in LAMMPS, a later table of types replaces an earlier one.
+    if name in data.sections and not _SECTIONS[name].endswith(" types"):
         raise error_at(data.path, number, f"a second {name} section")
     if name is None and data.sections and _HEADING.fullmatch(text):
         message = f"section {excerpt(text)} is no part of a network of harmonic bonds and angles"

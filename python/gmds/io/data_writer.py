@@ -50,15 +50,17 @@ def write_data(path: PathLike, network: Network) -> None:
 
 
 def atom_types(network: Network) -> tuple[Integers, Reals]:
-    """Each bead's type and each type's mass: the network's own types while the masses allow it."""
-    masses = network.masses.detach().numpy()
+    """Each bead's type and each type's mass: the network's own types while those fit."""
+    masses = network.masses.detach()
+    kinds = network.pairs.kinds.double() if network.pairs else torch.zeros_like(masses)
+    traits = torch.stack([masses, kinds], dim=1).numpy()
     if network.atom_types is not None:
         types = network.atom_types.numpy()
-        by_type = np.full(max(types.max(), len(network.type_labels)), masses[0])
-        by_type[types - 1] = masses
-        if np.array_equal(by_type[types - 1], masses):
-            return types, by_type
-    types, values = _types(network.masses.detach())
+        by_type = np.tile(traits[0], (max(types.max(), len(network.type_labels)), 1))
+        by_type[types - 1] = traits
+        if np.array_equal(by_type[types - 1], traits):
+            return types, by_type[:, 0]
+    types, values = _types(masses, kinds)
     return types, values[:, 0]
 
 

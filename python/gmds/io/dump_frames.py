@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gmds.checks import NO_TILT
 from gmds.errors import GmdsWarning, InputError
 from gmds.io.atomic import PathLike
 from gmds.io.table import Integers, Reals, Table
@@ -173,7 +174,7 @@ def _bounds(item: Table) -> Reals:
     item.refuse(sizes > _LARGEST, "the box is absurdly large")
     edges = high[:2] - low[:2]
     item.refuse(edges < 1 / _LARGEST, "the box edge is {:g}; it must be positive", edges)
-    tilted = np.abs(tilt) > 1e-12 * edges.max()
+    tilted = np.abs(tilt) > NO_TILT * edges.min()
     item.refuse(tilted, "the box has a tilt of {:g}; gmds needs a rectangle", tilt)
     boundaries = [word for word in words if len(word) == 2 and set(word) <= set("pfsm")]
     if set(boundaries[:2]) - {"pp"}:

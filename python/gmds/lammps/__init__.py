@@ -3,6 +3,9 @@
 `lmp` imports this module at every start, so it must stay free of slow imports.
 """
 
+import ctypes
+import os
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -17,5 +20,15 @@ def plugin_path() -> Path:
 
 
 def plugin_directory() -> str:
-    """The `lammps.plugins` entry point."""
+    """The `lammps.plugins` entry point, which `import lammps` calls."""
+    _load_mpi()
     return str(plugin_path().parent)
+
+
+def _load_mpi() -> None:
+    """The LAMMPS wheel adds its MPI's folder to LD_LIBRARY_PATH, too late for this process."""
+    folder = os.environ.get("LD_LIBRARY_PATH", "").rpartition(os.pathsep)[2]
+    for library in ("libmpi.so.12", str(Path(folder, "libmpi.so.12"))):
+        with suppress(OSError):  # LAMMPS then says what it misses
+            ctypes.CDLL(library)
+            return

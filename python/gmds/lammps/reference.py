@@ -19,6 +19,7 @@ from gmds.lammps.session import Session
 from gmds.lammps.stability import require_stable_timestep
 from gmds.network import Network, minimum_image
 from gmds.parallel import NO_ROOM
+from gmds.physics.scales import for_dynamics
 from gmds.protocol import Protocol
 from gmds.trajectory import Trajectory
 
@@ -38,6 +39,7 @@ def compress_reference(
     `progress` is called after each frame with the frames done, their total and a remark.
     """
     network = network.detach()
+    protocol = for_dynamics(network, protocol)
     plan = script.schedule(protocol)
     with Session() as session, ExitStack() as stack:
         relaxed, residual = _relax(session, network, protocol)

@@ -2,11 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import torch
 
 from gmds.errors import InputError
+from gmds.io.data_writer import atom_types
 from gmds.network import Network
+from gmds.pair_forces import FULL_WEIGHTS
+from gmds.physics.scales import for_dynamics
 from gmds.protocol import Protocol
 from gmds.units import UNITS
 
@@ -54,7 +58,7 @@ def force_scale(network: Network) -> float:
 
 def setup_commands(network: Network, protocol: Protocol, data_name: str) -> list[str]:
     """Read the network and relax it to zero force and zero stress."""
-    length = _length_scale(network)
+    length, pairs = _length_scale(network), network.pair_forces(protocol)
     commands = [
         f"units {protocol.units}",
         "dimension 2",
@@ -62,25 +66,36 @@ def setup_commands(network: Network, protocol: Protocol, data_name: str) -> list
         f"atom_style {network.atom_style}",
         "bond_style harmonic",
         *(["angle_style harmonic"] if len(network.angles) else []),
-        "special_bonds lj 1.0 1.0 1.0",
+        f"special_bonds lj {' '.join(map(str, pairs.special if pairs else FULL_WEIGHTS))}",
         f"comm_modify cutoff {_reach(network, protocol) + SKIN * length:.6g}",
         f"neighbor {SKIN * length:g} bin",
         f"read_data {quoted(data_name)}",
     ]
-    if lj := protocol.lj:
-        commands += [
-            f"pair_style lj/cut {lj.cutoff}",
-            f"pair_coeff * * {lj.epsilon} {lj.sigma}",
-            "pair_modify shift yes",
-        ]
     return [
         *commands,
+        *_pair_commands(network, protocol),
         "thermo_style custom step lx ly fmax",
         "fix relax all box/relax x 0.0 y 0.0 nreset 50",
         f"min_modify dmax {LONGEST_MOVE * length:g}",
         f"minimize 0.0 {FORCE_TOLERANCE * force_scale(network):g} 20000 200000",
         "unfix relax",
         "reset_timestep 0 time 0.0",
+    ]
+
+
+def _pair_commands(network: Network, protocol: Protocol) -> list[str]:
+    pairs = network.pair_forces(protocol)
+    if pairs is None:
+        return []
+    rows = {"* *": pairs.wells[0, 0].tolist()}
+    if (pairs.wells != pairs.wells[0, 0]).any():
+        kinds = dict(zip(atom_types(network)[0].tolist(), pairs.kinds.tolist(), strict=True))
+        for first, second in combinations_with_replacement(sorted(kinds), 2):
+            rows[f"{first} {second}"] = pairs.wells[kinds[first], kinds[second]].tolist()
+    return [
+        f"pair_style lj/cut {pairs.cutoff}",
+        *(f"pair_coeff {types} {' '.join(map(str, well))}" for types, well in rows.items()),
+        "pair_modify shift yes",
     ]
 
 
@@ -119,6 +134,7 @@ def instability_message(protocol: Protocol) -> str:
 def validation_script(network: Network, protocol: Protocol, data_name: str) -> str:
     """A stand-alone input script for `network`, once written to the file `data_name`."""
     network = network.detach()
+    protocol = for_dynamics(network, protocol)
     driven, free = protocol.axis, "yx"[protocol.driven]
     plan = schedule(protocol)
     lines = [
@@ -152,6 +168,7 @@ def _reach(network: Network, protocol: Protocol) -> float:
     """How far a bead must see. LAMMPS keeps an angle with its vertex, so one leg is enough."""
     pairs = torch.cat([network.bonds, network.angles[:, :2], network.angles[:, 1:]])
     lengths = network.separation(pairs[:, 0], pairs[:, 1]).norm(dim=1)
-    repulsion = protocol.lj.cutoff if protocol.lj else 0.0
+    forces = network.pair_forces(protocol)
+    repulsion = forces.cutoff if forces else 0.0
     longest = max(float(lengths.max()), float(network.rest_length.max()), repulsion)
     return BOND_ALLOWANCE * longest * (1 + abs(protocol.strain))

@@ -14,15 +14,15 @@ class Session:
     """One serial LAMMPS, also under `mpiexec`, where each rank gets its own."""
 
     def __init__(self) -> None:
-        # The LAMMPS wheel finds libmpi only if mpi4py has loaded it.
         from mpi4py import MPI  # isort: skip
         from lammps import lammps
 
         silent = ["-screen", "none", "-log", "none", "-nocite"]
-        self.lammps = lammps(cmdargs=silent, comm=MPI.COMM_SELF)
-        self.lammps.set_show_error(False)
-        # Python cannot handle a signal on a thread that is inside LAMMPS.
+        # Python cannot handle a signal on a thread that is inside LAMMPS. And LAMMPS sets the
+        # OpenMP thread count of the thread that starts it, which torch would then follow.
         self._thread = ThreadPoolExecutor(1)
+        self.lammps = self._thread.submit(lammps, cmdargs=silent, comm=MPI.COMM_SELF).result()
+        self.lammps.set_show_error(False)
 
     def __enter__(self) -> Self:
         return self

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from gmds.network import Network
 from gmds.physics.native import core
-from gmds.physics.pairs import close_pairs
+from gmds.physics.pairs import close_pairs, pair_terms
 from gmds.protocol import Protocol
 from gmds.units import UNITS
 
@@ -34,9 +34,13 @@ class Terms:
     ends: Tensor  # (links, 2) from, to
     references: Tensor  # (links, 2)
     coefficients: Tensor  # (terms, 2): (K, l0), (K, θ0 in radians) or (ε, σ)
-    n_pairs: int
+    cutoffs: Tensor  # (pairs,)
     system: Any  # the native copy, a `core.System`
     cache: dict[Any, Any] = field(default_factory=dict)  # for what is derived from these terms
+
+    @property
+    def n_pairs(self) -> int:
+        return len(self.cutoffs)
 
 
 class ForceField:
@@ -44,10 +48,11 @@ class ForceField:
 
     def __init__(self, network: Network, protocol: Protocol) -> None:
         self.network = network
-        self.lj = protocol.lj
+        self.pairs = network.pair_forces(protocol)
+        self.cutoff = self.pairs.cutoff if self.pairs else 0.0
         self.masses = network.masses * UNITS[protocol.units].mass_to_energy
         self.rest = Point(torch.zeros_like(network.positions), torch.ones_like(network.box))
-        self._list_terms(self.rest, self.lj.cutoff * (1 + SKIN) if self.lj else 0.0)
+        self._list_terms(self.rest, self.cutoff * (1 + SKIN))
 
     def gradient(self, point: Point) -> Point:
         """∂U/∂u and ∂U/∂λ, differentiably. The force on a bead is −(∂U/∂u) / λ."""
@@ -66,23 +71,22 @@ class ForceField:
 
     def move_to(self, point: Point) -> None:
         """Make sure that the pair list holds every contact at `point`."""
-        if self.lj and self._reach_needed(self._center, point) > self._reach:
-            self._list_terms(point, self.lj.cutoff * (1 + SKIN))
+        if self.pairs and self._reach_needed(self._center, point) > self._reach:
+            self._list_terms(point, self.cutoff * (1 + SKIN))
 
     def widen(self, start: Point, end: Point) -> bool:
         """List the contacts at both points. True if some at `end` may have been missing."""
-        if not self.lj or self._reach_needed(self._center, end) <= self._reach:
+        if not self.pairs or self._reach_needed(self._center, end) <= self._reach:
             return False
-        self._list_terms(start, self._reach_needed(start, end) + SKIN * self.lj.cutoff)
+        self._list_terms(start, self._reach_needed(start, end) + SKIN * self.cutoff)
         return True
 
     @torch.no_grad()
     def _reach_needed(self, center: Point, point: Point) -> float:
         """How far apart two beads can be at `center` if they touch at `point`."""
-        assert self.lj is not None
         moved = center.stretch * (point.displacement - center.displacement)
         shrinkage = (center.stretch / point.stretch).max()
-        return float(self.lj.cutoff * shrinkage + 2 * moved.norm(dim=1).max())
+        return float(self.cutoff * shrinkage + 2 * moved.norm(dim=1).max())
 
     def _list_terms(self, center: Point, reach: float) -> None:
         network = self.network
@@ -93,26 +97,22 @@ class ForceField:
         strengths = torch.cat([network.stiffness, network.angle_stiffness])
         rests = torch.cat([network.rest_length, network.rest_angle.deg2rad()])
         coefficients = torch.stack([strengths, rests], dim=1)
-        n_pairs = 0
-        if self.lj:
+        cutoffs = coefficients.new_zeros(0)
+        if self.pairs:
             with torch.no_grad():
                 positions = center.stretch * (network.positions + center.displacement)
-                pairs, images = close_pairs(positions, center.stretch * network.box, reach)
-            n_pairs = len(pairs)
-            vectors = network.positions[pairs[:, 1]] - network.positions[pairs[:, 0]]
-            well = coefficients.new_tensor([self.lj.epsilon, self.lj.sigma])
-            ends = torch.cat([ends, pairs])
-            references = torch.cat([references, vectors + images * network.box])
-            coefficients = torch.cat([coefficients, well.expand(n_pairs, 2)])
-        counts = (len(network.bonds), len(network.angles), n_pairs)
-        cutoff = self.lj.cutoff if self.lj else 0.0
+                found = close_pairs(positions, center.stretch * network.box, reach)
+            pairs, vectors, wells = pair_terms(network, self.pairs, *found)
+            ends, references = torch.cat([ends, pairs]), torch.cat([references, vectors])
+            coefficients, cutoffs = torch.cat([coefficients, wells[:, :2]]), wells[:, 2]
+        counts = (len(network.bonds), len(network.angles))
         self.terms = Terms(
             ends=ends,
             references=references,
             coefficients=coefficients,
-            n_pairs=n_pairs,
+            cutoffs=cutoffs,
             system=core.System(
-                self.masses, network.ids, ends, references, coefficients, *counts, cutoff
+                self.masses, network.ids, ends, references, coefficients, *counts, cutoffs
             ),
         )
 

@@ -18,6 +18,7 @@ from gmds.network import Network
 from gmds.physics.compression import compress_with, pressure_load
 from gmds.physics.force_field import ForceField, Point
 from gmds.physics.native import core
+from gmds.physics.scales import for_dynamics
 from gmds.protocol import Protocol
 from gmds.trajectory import Trajectory
 from gmds.units import UNITS
@@ -33,6 +34,7 @@ def compress_md(
     Without `piston_friction` the box rings for ever, as it does in LAMMPS. That is too faint to
     matter to Poisson's ratio, but its phase distorts the ratio's gradient.
     """
+    protocol = for_dynamics(network, protocol)
     return compress_with(partial(_frames, piston_friction=piston_friction), network, protocol)
 
 

@@ -35,8 +35,9 @@ def build_graph(
     vectors = point.stretch * (links.references + relative)
     geometry = torch.cat([vectors, vectors.norm(dim=1, keepdim=True)], dim=1)
     ends, edges = links.ends, torch.cat([(geometry / links.means[0]).float(), links.kinds], dim=1)
-    if field.lj:
-        touching = (links.kinds[:, 1] == 0) | (geometry[:, 2] < field.lj.cutoff)
+    if terms.n_pairs:
+        touching = links.kinds[:, 1] == 0
+        touching[-terms.n_pairs :] = geometry[-terms.n_pairs :, 2] < terms.cutoffs
         ends, edges = ends[:, touching], edges[touching]
     inertia = links.means[1:] * (step * step / field.masses.mean().item())
     squares = history.square().mean(dim=(0, 2))
@@ -71,8 +72,8 @@ def _links(field: ForceField) -> _Links:
     network, terms = field.network, field.terms
     n_bonds, n_links = len(network.bonds), len(terms.ends)
     rows = torch.cat([torch.arange(n_bonds), torch.arange(n_links - terms.n_pairs, n_links)])
-    contact = field.lj.epsilon / field.lj.sigma**2 if field.lj else 0.0
-    stiffness = torch.cat([network.stiffness, network.stiffness.new_full([terms.n_pairs], contact)])
+    epsilon, sigma = terms.coefficients[len(terms.coefficients) - terms.n_pairs :].T
+    stiffness = torch.cat([network.stiffness, epsilon / sigma**2])
     means = torch.stack([network.rest_length.mean(), network.stiffness.mean()])
     kinds = torch.stack([stiffness / means[1], rows >= n_bonds], dim=1).float()
     return _Links(terms.ends[rows].T.contiguous(), terms.references[rows], kinds, means)

@@ -9,7 +9,9 @@ import json
 import math
 import zipfile
 import zlib
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from torch import Tensor
 
 from gmds.errors import InputError, newer_format
 from gmds.io.atomic import PathLike
+from gmds.physics.native import core
 
 FORMAT_VERSION = 1
 METADATA_NAME = "gmds.json"
@@ -42,7 +45,19 @@ def model_path(model: PathLike) -> Path:
 
 def read_model(model: PathLike) -> ModelFile:
     """Open a file or a shipped name, or raise an InputError that says what it is instead."""
-    path = model_path(model)
+    if model in SHIPPED:
+        shipped = _read_shipped(model)
+        weights = {name: weight.clone() for name, weight in shipped.weights.items()}
+        return ModelFile(shipped.path, deepcopy(shipped.metadata), weights)
+    return _read(Path(model), trusted=False)
+
+
+@cache
+def _read_shipped(name: str) -> ModelFile:
+    return _read(model_path(name), trusted=True)
+
+
+def _read(path: Path, *, trusted: bool) -> ModelFile:
     if not path.is_file():
         raise InputError(f"model file {path} does not exist; give a file, default, paper or none")
     with path.open("rb") as file:
@@ -53,7 +68,11 @@ def read_model(model: PathLike) -> ModelFile:
             if sum(entry.file_size for entry in archive.infolist()) > LARGEST_MODEL:
                 raise InputError(f"{path} is not a gmds model file: it holds over 1 GB")
             metadata = _read_metadata(archive, path)
-            return ModelFile(path, metadata, _read_weights(archive, metadata.pop("weights")))
+            weights = _read_weights(archive, metadata.pop("weights"))
+        # The fix would refuse it, and a user should not learn that only on the cluster.
+        if not trusted and (objection := core.stored_code_objection(path.read_bytes())):
+            raise InputError(f"model file {path} {objection}")
+        return ModelFile(path, metadata, weights)
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, *_MALFORMED) as error:

@@ -110,7 +110,7 @@ def _summary(trajectory: Trajectory, known: set[str]) -> list[str]:
     assumed = [
         "no --lj" if name == "lj" else f"--{name} {getattr(protocol, name)}"
         for name in _ASSUMABLE
-        if name not in known
+        if name not in known and not (name == "lj" and trajectory.network.pairs)
     ]
     return [*notes, f"assumed {', '.join(assumed)}"] if assumed else notes
 

@@ -147,7 +147,7 @@ def data_ranges(runs: list[Trajectory]) -> dict[str, Any]:
     present = {
         "bond": True,
         "angle": any(len(run.network.angles) for run in runs),
-        "lj": any(run.protocol.lj for run in runs),
+        "lj": any(run.network.pair_forces(run.protocol) for run in runs),
     }
     return {
         "runs": len(runs),

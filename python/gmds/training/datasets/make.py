@@ -10,7 +10,7 @@ import torch
 
 from gmds import parallel
 from gmds.design.limits import AngleLimit
-from gmds.errors import ConvergenceError, GmdsWarning, InputError
+from gmds.errors import BranchWarning, ConvergenceError, GmdsWarning, InputError
 from gmds.io.atomic import PathLike
 from gmds.lammps.jamming import jam
 from gmds.lammps.reference import compress_reference
@@ -18,6 +18,7 @@ from gmds.lammps.script import schedule
 from gmds.lammps.stability import require_stable_timestep
 from gmds.network import Network
 from gmds.observables import poisson_ratio, youngs_modulus
+from gmds.physics.scales import for_dynamics
 from gmds.protocol import Protocol
 from gmds.simulator.rollout import Simulator
 from gmds.training.datasets.folder import building, opened, run_folder
@@ -62,7 +63,8 @@ def make_dataset(
     )
     # A timestep that fails on a plain network would fail on every run.
     sample = parallel.on_root(lambda: _jammed(plan, np.random.default_rng(seed)))
-    require_stable_timestep(sample, plan.protocol, schedule(plan.protocol).timestep)
+    fitted = for_dynamics(sample, plan.protocol)
+    require_stable_timestep(sample, fitted, schedule(fitted).timestep)
     folders = [run_folder(Path(output), index) for index in range(count)]
     with opened(Path(output), plan), parallel.one_thread():
         missing = parallel.on_root(lambda: [i for i in range(count) if not folders[i].exists()])
@@ -95,7 +97,8 @@ def _make_run(plan: Plan, index: int, folder: Path) -> None:
             random = np.random.default_rng([plan.seed, index, attempt])
             goal = Goal(target - bias, plan.tolerance, coarse)
             try:
-                network = steer(kind, _jammed(plan, random), goal, random)
+                with warnings.catch_warnings(action="ignore", category=BranchWarning):
+                    network = steer(kind, _jammed(plan, random), goal, random)
                 if network is None:
                     continue
                 # LAMMPS warns if it cannot relax the network, and such a run would teach nothing.
@@ -107,7 +110,7 @@ def _make_run(plan: Plan, index: int, folder: Path) -> None:
             if plan.poisson_range[0] <= ratio <= plan.poisson_range[1]:
                 network.write(scratch / "network.data")
                 facts = {"poisson_ratio": ratio, "youngs_modulus": youngs_modulus(run).item()}
-                write_protocol(scratch, protocol, kind=kind, beads=network.n_beads, **facts)
+                write_protocol(scratch, run.protocol, kind=kind, beads=network.n_beads, **facts)
                 return
             error = ratio - poisson_ratio(Simulator("none")(network, coarse)).item()
             bias = error if abs(error) < LARGEST_BIAS else bias

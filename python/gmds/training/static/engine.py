@@ -42,7 +42,7 @@ class StaticEngine:
         self.predictor, self.model = read_predictor(model)
 
     def __call__(self, network: Network, protocol: Protocol) -> Trajectory:
-        if protocol.lj or len(network.angles) or protocol.pressure:
+        if network.pair_forces(protocol) or len(network.angles) or protocol.pressure:
             message = "the static predictor ignores angles, Lennard-Jones and pressure"
             warnings.warn(message, GmdsWarning, stacklevel=1)
         share = torch.linspace(0, 1, protocol.coarse_steps + 1, dtype=torch.float64)
