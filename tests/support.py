@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -10,6 +12,7 @@ REFERENCE = ROOT / "tests" / "reference"
 PLAIN = REFERENCE / "networks" / "plain.data"
 AUXETIC = REFERENCE / "networks" / "auxetic.data"
 FIXTURES = ROOT / "tests" / "fixtures"
+FAULTS = ROOT / "tests" / "faults" / "inputs"
 BIN = Path(sys.executable).parent
 
 
@@ -31,3 +34,12 @@ def run(program, *arguments, ranks=1, status=0, cwd=None, timeout=300, env=None)
     )
     assert status in (None, done.returncode), done.stdout[-2000:] + done.stderr[-2000:]
     return done
+
+
+@contextmanager
+def warnings_raised():
+    """Yields a list, which afterwards holds every warning's text."""
+    texts = []
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        yield texts
+    texts.extend(str(each.message) for each in raised)

@@ -58,7 +58,7 @@ def test_help_and_the_lammps_entry_point_import_nothing_heavy():
 
 
 LAYERS = [
-    {"errors", "units", "protocol", "network", "trajectory", "checks", "parallel"},
+    {"errors", "units", "protocol", "pair_forces", "network", "trajectory", "checks", "parallel"},
     {"io"},
     {"physics"},
     {"observables"},

@@ -132,8 +132,9 @@ def test_a_ratio_out_of_reach_is_reported(tmp_path):
 
 
 def test_an_unstable_timestep_stops_before_anything_is_written(tmp_path):
+    unstable = gmds.Protocol(timestep=0.2, piston_damp=1000)
     with pytest.raises(gmds.LammpsError, match=r"timestep 0\.2 is unstable"):
-        make_dataset(tmp_path / "set", 1000, protocol=gmds.Protocol(timestep=0.2))
+        make_dataset(tmp_path / "set", 1000, protocol=unstable)
     assert not list(tmp_path.iterdir())
 
 

@@ -52,7 +52,7 @@ def test_the_dump_holds_every_frame_under_an_awkward_name(tmp_path):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"timestep": 0.2}, "timestep 0.2 is unstable for the barostat"),
+        ({"timestep": 0.2, "piston_damp": 1000}, "timestep 0.2 is unstable for the barostat"),
         ({"timestep": 20.0, "piston_damp": 1e7}, "timestep 20 is unstable for the stiffest bond"),
         # This one passes the estimate, and is caught while it runs.
         ({"timestep": 6.25, "piston_damp": 1e6}, "became unstable at timestep 6.25"),

@@ -164,7 +164,7 @@ def test_lammps_has_the_last_word(small):
 
 
 def test_an_unstable_validation_keeps_the_design(small):
-    design = gmds.optimize(small, poisson=0.2, timestep=0.5)
+    design = gmds.optimize(small, poisson=0.2, timestep=0.5, piston_damp=1000)
     assert design.validated is None and not design.target_met
     assert "timestep 0.5" in design.reason
 

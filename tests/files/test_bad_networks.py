@@ -89,9 +89,13 @@ def test_missing_file_and_folder(tmp_path):
     [
         ("bond_style fene", "line 1: bond style 'fene' is not supported"),
         ("\nbond_coeff 3 1 1", "line 2: '3' is not among the 2 bond types"),
-        ("bond_coeff 1 $(2*v_k) 1", "'$(2*v_k)' is not a finite number"),
+        ("bond_coeff 1 $(2*v_k) 1", "Invalid variable reference v_k"),
+        ("bond_coeff 1 stiff 1", "'stiff' is not a finite number"),
         ("bond_coeff 1 1", "expected `bond_coeff TYPE K r0`"),
-        ('if "$a == 1" then "bond_coeff 1 2 1"', "cannot evaluate `if`"),
+        (
+            'if "$a == 1" then "bond_coeff 1 2 1"',
+            "illegal variable a); state the force field plainly",
+        ),
         ("include in.coefficients", "do they form a loop?"),
     ],
 )

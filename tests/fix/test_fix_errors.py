@@ -90,7 +90,7 @@ ERRORS = {
     "collapse": (option("erate -1e-5 press 1e12"), "did not converge"),
     "runaway": (
         attempt(after="velocity all set 100 0 0 units box"),
-        "the beads or the box ran away",
+        "velocities, which `velocity all set 0 0 0` removes",
     ),
     "too fast for pairs": (
         attempt(after=f"{LENNARD_JONES}\nvelocity all set 2 0 0 units box"),

@@ -93,7 +93,9 @@ def test_a_broken_run_matches_an_unbroken_one(serial, how, name):
 
 
 def test_layouts_agree_on_one_rank(serial):
-    for name, (expected, _) in layouts(1).items():
+    variants = {name: expected for name, (expected, _) in layouts(1).items() if name != expected}
+    assert len(variants) == 5
+    for name, expected in variants.items():
         assert_same(serial[name]["end"], serial[expected]["end"])
 
 

@@ -81,4 +81,4 @@ def test_gradient_matches_finite_differences(settings):
 
 def test_an_unstable_run_names_the_timestep():
     with pytest.raises(gmds.ConvergenceError, match=r"unstable at timestep 0\.2,"):
-        gmds.compress(PLAIN, engine="md", timestep=0.2)
+        gmds.compress(PLAIN, engine="md", timestep=0.2, piston_damp=1000)
