@@ -12,16 +12,16 @@ from unittest.mock import patch
 from gmds import ConvergenceError, Network, Protocol, Trajectory, parallel
 from gmds.cli.progress import progress
 from gmds.engines import make_engine
-from gmds.io.atomic import write_text
-from gmds.physics.native import core
-from gmds.training.evaluation.parity import write_parity_plot
-from gmds.training.evaluation.scores import (
+from gmds.evaluation.parity import write_parity_plot
+from gmds.evaluation.scores import (
     SHIPPED_RANGE,
     Score,
     score_run,
     summarize,
     summarize_groups,
 )
+from gmds.io.atomic import write_text
+from gmds.physics.native import core
 from gmds.training.runs import find_runs, load_run
 
 ROOT = Path(__file__).parents[1]

@@ -12,8 +12,8 @@ from timing import table
 import gmds
 from gmds import parallel
 from gmds.cli.progress import progress
-from gmds.report import style
-from gmds.training.evaluation.scores import SHIPPED_RANGE
+from gmds.design.report import style
+from gmds.evaluation.scores import SHIPPED_RANGE
 
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "design-engines.png"
 SEEDS = range(1001, 1006)

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from gmds import Simulator, Trajectory, poisson_ratio
+from gmds.evaluation.scores import sampled
 from gmds.lammps.script import quoted, setup_commands
 from gmds.lammps.session import Session
-from gmds.training.evaluation.scores import sampled
 from gmds.training.runs import find_runs, load_runs
 
 STRIDE, STEP = 200, 50

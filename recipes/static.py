@@ -8,8 +8,8 @@ import sys
 
 from gmds import Protocol, parallel
 from gmds.cli.progress import progress
-from gmds.training.datasets import make_dataset
-from gmds.training.static.fit import fit_static
+from gmds.datasets import make_dataset
+from gmds.paper.static.fit import fit_static
 
 folder, output = sys.argv[1:]
 with progress("runs") as advance:

@@ -4,11 +4,13 @@ import ast
 import json
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import gmds
+from gmds.moved import MOVED
 from support import AUXETIC, FIXTURES, PLAIN, ROOT, run
 
 
@@ -58,25 +60,40 @@ def test_help_and_the_lammps_entry_point_import_nothing_heavy():
 
 
 LAYERS = [
-    {"errors", "units", "protocol", "pair_forces", "network", "trajectory", "checks", "parallel"},
+    {"errors", "units", "moved", "registry", "protocol", "pair_forces", "network", "trajectory"},
+    {"checks", "parallel"},
     {"io"},
     {"physics"},
     {"observables"},
-    {"simulator"},
-    {"lammps", "engines"},
+    {"simulator", "lammps", "engines"},
     {"design"},
     {"training"},
-    {"report", "api", "sweep"},
+    {"datasets", "evaluation"},
+    {"paper"},
     {"cli"},
 ]
+# `Network`'s shortcuts, and the script reader's LAMMPS, import inside the call.
+SHORTCUTS = {"network.py", "io/script_variables.py"}
 
 
 def test_modules_import_only_from_lower_layers():
     level = {name: index for index, layer in enumerate(LAYERS) for name in layer}
     package = ROOT / "python" / "gmds"
     for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
-        own = level[path.relative_to(package).parts[0].removesuffix(".py")]
-        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+        place = path.relative_to(package)
+        own = level[place.parts[0].removesuffix(".py")]
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        for node in tree.body if str(place) in SHORTCUTS else ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("gmds"):
                 names = node.module.split(".")[1:2] or [alias.name for alias in node.names]
                 assert all(level[name] <= own for name in names), f"{path} imports {node.module}"
+
+
+def test_released_import_paths_give_the_same_modules():
+    for old, new in MOVED.items():
+        assert import_module(old) is import_module(new)
+    from gmds.training.evaluation.evaluate import evaluate
+    from gmds.training.static.fit import fit_static
+
+    assert import_module("gmds.training.evaluation").evaluate is evaluate
+    assert fit_static.__module__ == "gmds.paper.static.fit"

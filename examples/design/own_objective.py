@@ -1,7 +1,7 @@
 """Add an objective of your own: be auxetic, with the beads moving as affinely as they can."""
 
 import gmds
-from gmds.report.text import summary
+from gmds.design.report.text import summary
 
 
 def non_affinity(trajectory):

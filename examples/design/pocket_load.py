@@ -1,7 +1,7 @@
 """Double a pocket's share of the load, while the global stress stays the same."""
 
 import gmds
-from gmds.report.text import summary
+from gmds.design.report.text import summary
 
 network = gmds.Network.jam(200, seed=0)
 middle = (network.positions - network.center).norm(dim=1).argmin()

@@ -1,7 +1,7 @@
 """Make an auxetic pocket inside an ordinary network."""
 
 import gmds
-from gmds.report.text import summary
+from gmds.design.report.text import summary
 
 network = gmds.Network.jam(200, seed=0)
 middle = (network.positions - network.center).norm(dim=1).argmin()

@@ -1,7 +1,7 @@
 """Move the beads, by an RMSD of at most 0.3, until the network is auxetic."""
 
 import gmds
-from gmds.report.text import summary
+from gmds.design.report.text import summary
 
 network = gmds.Network.jam(200, seed=0)
 design = gmds.optimize(network, poisson=-0.1, vary="positions", max_rmsd=0.3, output="positions")

@@ -1,7 +1,7 @@
 """Leave the beads where they are, and change each spring by at most 90%."""
 
 import gmds
-from gmds.report.text import summary
+from gmds.design.report.text import summary
 
 network = gmds.Network.jam(200, seed=0)
 design = gmds.optimize(

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import gmds
-from gmds.report.text import summary
+from gmds.design.report.text import summary
 
 network = gmds.Network.jam(200, seed=0)
 curve = Path(__file__).with_name("softening.csv")

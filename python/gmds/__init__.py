@@ -3,11 +3,16 @@
 Names load on first use, because `lmp` and `gmds --help` import this package and torch is slow.
 """
 
+import sys
 from importlib import import_module
+
+from gmds.moved import Redirection
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+sys.meta_path.insert(0, Redirection())
 
 _HOMES = {
     "BranchWarning": "errors",
@@ -23,11 +28,11 @@ _HOMES = {
     "Simulator": "simulator.rollout",
     "Trajectory": "trajectory",
     "compress": "engines",
-    "optimize": "api",
-    "optimize_many": "sweep",
+    "optimize": "design.optimize",
+    "optimize_many": "design.sweep",
     "poisson_ratio": "observables",
     "train": "training.train",
-    "tune": "training.tuning",
+    "tune": "paper.tuning",
     "youngs_modulus": "observables",
 }
 _SUBMODULES = ("design", "io", "observables")

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gmds import registry
 from gmds.checks import check_network, check_pairs_agree
 from gmds.errors import InputError
 from gmds.io.atomic import PathLike
@@ -10,30 +11,19 @@ from gmds.physics.friction import check_friction
 from gmds.protocol import Protocol
 from gmds.trajectory import Engine, Trajectory
 
-ENGINES = ("gmds", "lammps", "md", "static")
+ENGINES = tuple(registry.ENGINES)
 
 
 def make_engine(
     name: str = "gmds", *, model: PathLike = "default", device: str = "cpu", itpo: int = 1
 ) -> Engine:
     """All engines but "lammps" are differentiable. "static" predicts Poisson's ratio alone."""
+    if name not in ENGINES:
+        raise InputError(f"unknown engine {name!r}; use one of {', '.join(ENGINES)}")
+    engine = registry.load(registry.ENGINES[name])
     if name == "gmds":
-        from gmds.simulator.rollout import Simulator
-
-        return Simulator(model, device=device, itpo=itpo)
-    if name == "lammps":
-        from gmds.lammps.reference import compress_reference
-
-        return compress_reference
-    if name == "md":
-        from gmds.physics.md import compress_md
-
-        return compress_md
-    if name == "static":
-        from gmds.training.static import static_engine
-
-        return static_engine(model)
-    raise InputError(f"unknown engine {name!r}; use one of {', '.join(ENGINES)}")
+        return engine(model, device=device, itpo=itpo)
+    return engine(model) if name == "static" else engine
 
 
 def compress(

@@ -11,9 +11,9 @@ import pytest
 
 import gmds
 from gmds.checks import check_network
-from gmds.training.datasets import make_dataset
-from gmds.training.datasets.folder import opened
-from gmds.training.datasets.plan import Plan
+from gmds.datasets import make_dataset
+from gmds.datasets.folder import opened
+from gmds.datasets.plan import Plan
 from gmds.training.runs import find_runs, load_run
 from support import FIXTURES, REFERENCE, command_line, run
 

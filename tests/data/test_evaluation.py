@@ -9,9 +9,9 @@ import pytest
 import torch
 
 import gmds
-from gmds.training.datasets import make_dataset
-from gmds.training.evaluation import evaluate
-from gmds.training.evaluation.scores import force_drift, score_run, summarize
+from gmds.datasets import make_dataset
+from gmds.evaluation import evaluate
+from gmds.evaluation.scores import force_drift, score_run, summarize
 from gmds.training.runs import find_runs, load_run
 from support import command_line, run
 

@@ -6,11 +6,11 @@ import pytest
 import torch
 
 import gmds
+from gmds.datasets import make_dataset
+from gmds.evaluation import evaluate
 from gmds.observables import youngs_modulus
-from gmds.training.datasets import make_dataset
-from gmds.training.evaluation import evaluate
-from gmds.training.static import static_engine
-from gmds.training.static.fit import SCHEDULE, fit_static
+from gmds.paper.static import static_engine
+from gmds.paper.static.fit import SCHEDULE, fit_static
 from support import FIXTURES, PLAIN
 
 STORED = FIXTURES / "static-v1.npz"

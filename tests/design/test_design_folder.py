@@ -11,7 +11,7 @@ import torch
 import gmds
 from design import geometry
 from design.geometry import QUICK
-from gmds.report.networks import bond_segments
+from gmds.design.report.networks import bond_segments
 from support import FIXTURES, PLAIN, REFERENCE, command_line, run
 
 QUICK_FLAGS = ("--timestep", QUICK["timestep"], "--piston-damp", QUICK["piston_damp"])

@@ -7,11 +7,11 @@ import torch
 
 import gmds
 from differences import SMOOTH, assert_gradient_matches
+from gmds.paper.itpo import AdamItpo
+from gmds.paper.stepper import PaperStepper
 from gmds.physics import relaxation
 from gmds.physics.compression import compress_with
 from gmds.physics.force_field import ForceField, Point
-from gmds.simulator.paper import PaperStepper
-from gmds.simulator.paper_itpo import AdamItpo
 from small_networks import lattice
 from support import AUXETIC, PLAIN
 

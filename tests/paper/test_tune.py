@@ -11,11 +11,11 @@ import torch
 
 import gmds
 from gmds.lammps.reference import compress_reference
+from gmds.paper import recipe as paper
+from gmds.paper.tuning import Budget, tune
+from gmds.paper.tuning_study import read_study, search
 from gmds.simulator.model_file import read_model
-from gmds.training import paper
 from gmds.training.runs import find_runs, load_run
-from gmds.training.tuning import Budget, tune
-from gmds.training.tuning_study import read_study, search
 from small_networks import lattice
 from support import FIXTURES, command_line, run
 

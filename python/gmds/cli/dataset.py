@@ -42,7 +42,7 @@ def command(
     Run the same command again to continue after an interruption, or with a higher --count to add
     runs. --stride is the spacing of the dumped frames, 200 MD steps by default.
     """
-    from gmds.training.datasets import make_dataset
+    from gmds.datasets import make_dataset
 
     with progress("runs") as advance:
         result = make_dataset(

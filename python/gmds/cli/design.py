@@ -81,8 +81,8 @@ def command(
     for name in ("files", "output", "settings", "as_json"):
         del options[name]
     from gmds import parallel
-    from gmds.report.text import summary
-    from gmds.sweep import optimize_many
+    from gmds.design.report.text import summary
+    from gmds.design.sweep import optimize_many
 
     try:
         with progress("design") as advance:

@@ -58,7 +58,7 @@ def command(
     --stride is the model's coarse step, a multiple of the dumps' spacing. The other protocol
     options say how the dumps were made.
     """
-    from gmds.training.evaluation import evaluate
+    from gmds.evaluation import evaluate
 
     with progress("evaluating") as advance:
         result = evaluate(

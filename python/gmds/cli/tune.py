@@ -50,7 +50,7 @@ def command(
     Run the same command again to continue after an interruption.
     """
     from gmds import parallel
-    from gmds.training.tuning import Budget, tune
+    from gmds.paper.tuning import Budget, tune
 
     budget = Budget(
         barostat_trials=barostat_trials,

@@ -7,6 +7,7 @@ from functools import partial
 
 import torch
 
+from gmds import registry
 from gmds.errors import InputError
 from gmds.io.atomic import PathLike
 from gmds.network import Network
@@ -49,15 +50,11 @@ class Simulator:
         require_device(device)
         self.model = None if model == "none" else read_model(model)
         name = self.model.metadata.get("preset") if self.model else "fast"
-        self.preset: Preset
-        if name == "fast":
-            self.preset = FastPreset(self.model, device, tolerance, itpo)
-        elif name == "paper" and self.model:
-            from gmds.simulator.paper import PaperPreset
-
-            self.preset = PaperPreset(self.model, device=device, itpo=itpo)
-        else:
+        if not isinstance(name, str) or name not in registry.PRESETS:
             raise InputError(f"the model's preset {name} is unknown to this gmds; upgrade gmds")
+        self.preset: Preset = registry.load(registry.PRESETS[name])(
+            self.model, device=device, tolerance=tolerance, itpo=itpo
+        )
 
     def __call__(self, network: Network, protocol: Protocol | None = None) -> Trajectory:
         return compress_with(self.preset.frames, network, self.fitted(protocol or Protocol()))

@@ -1,1 +1,1 @@
-"""Datasets, training, tuning, evaluation, and the static baseline."""
+"""Loading runs, the training loop, and checkpoints."""

@@ -5,14 +5,13 @@ import json
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, fields
-from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import torch
 
-from gmds import parallel
+from gmds import parallel, registry
 from gmds.errors import InputError
 from gmds.io.atomic import PathLike, refuse_overwriting
 from gmds.observables import poisson_ratio
@@ -23,7 +22,7 @@ from gmds.training.ranks import summing_over_ranks
 from gmds.training.runs import Run, describe, find_runs, load_runs
 from gmds.trajectory import Trajectory
 
-PRESETS = ("fast", "paper")
+PRESETS = tuple(registry.RECIPES)
 
 
 def train(
@@ -114,10 +113,9 @@ def checkpoint_path(output: PathLike) -> Path:
 
 
 def _preset_module(preset: str) -> ModuleType:
-    """Each has `Settings`, `Recipe` and `export`."""
     if preset not in PRESETS:
         raise InputError(f"unknown preset {preset!r}; use {' or '.join(PRESETS)}")
-    return import_module(f"gmds.training.{preset}")
+    return registry.load(registry.RECIPES[preset])
 
 
 def make_schedule(

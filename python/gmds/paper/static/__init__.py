@@ -1,5 +1,5 @@
 """The baseline: a graph network that maps a structure straight to Poisson's ratio."""
 
-from gmds.training.static.engine import static_engine
+from gmds.paper.static.engine import static_engine
 
 __all__ = ["static_engine"]

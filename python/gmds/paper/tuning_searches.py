@@ -8,13 +8,13 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from gmds import parallel
-from gmds.physics.barostat import Piston
+from gmds.evaluation.scores import score_run
+from gmds.paper.piston import Piston
+from gmds.paper.stepper import PaperPreset
 from gmds.physics.compression import frames_along_x
 from gmds.physics.force_field import Point
 from gmds.simulator.graph import HISTORY
-from gmds.simulator.paper import PaperPreset
 from gmds.simulator.rollout import Simulator
-from gmds.training.evaluation.scores import score_run
 from gmds.trajectory import Trajectory
 
 SCORED_STEP = 50

@@ -9,9 +9,9 @@ import torch
 from gmds.errors import GmdsWarning, InputError
 from gmds.io.atomic import PathLike
 from gmds.network import Network
+from gmds.paper.static.file import read_predictor
+from gmds.paper.static.predictor import structure
 from gmds.protocol import Protocol
-from gmds.training.static.file import read_predictor
-from gmds.training.static.predictor import structure
 from gmds.trajectory import Trajectory
 
 

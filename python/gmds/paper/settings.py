@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
-from gmds.physics.barostat import Piston
-from gmds.simulator.paper_itpo import AdamItpo
+from gmds.paper.itpo import AdamItpo
+from gmds.paper.piston import Piston
 
 LARGEST_SETTING = 1e9
 

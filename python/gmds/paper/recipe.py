@@ -10,18 +10,18 @@ import torch
 from torch import Tensor
 
 from gmds.errors import InputError
+from gmds.evaluation.scores import sampled
 from gmds.io.atomic import PathLike
-from gmds.physics.barostat import Piston
+from gmds.paper.itpo import AdamItpo
+from gmds.paper.network import PaperNetwork
+from gmds.paper.piston import Piston
+from gmds.paper.settings import Bootstrap, StepSettings
+from gmds.paper.stepper import PaperStepper
 from gmds.physics.compression import frames_along_x
 from gmds.physics.force_field import Point
 from gmds.simulator.graph import HISTORY, Graph, predict
 from gmds.simulator.model_file import read_model
-from gmds.simulator.paper import PaperStepper
-from gmds.simulator.paper_itpo import AdamItpo
-from gmds.simulator.paper_network import PaperNetwork
-from gmds.simulator.paper_settings import Bootstrap, StepSettings
 from gmds.simulator.torchscript import write_model
-from gmds.training.evaluation.scores import sampled
 from gmds.training.loop import Schedule
 from gmds.trajectory import Trajectory
 

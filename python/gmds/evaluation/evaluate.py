@@ -13,8 +13,8 @@ import gmds
 from gmds import parallel
 from gmds.engines import make_engine
 from gmds.errors import InputError
+from gmds.evaluation.scores import SHIPPED_RANGE, Score, score_run, summarize_groups
 from gmds.io.atomic import PathLike, write_json
-from gmds.training.evaluation.scores import SHIPPED_RANGE, Score, score_run, summarize_groups
 from gmds.training.run_folders import PROTOCOL_FILE, RunFiles, find_runs
 from gmds.training.runs import load_run
 
@@ -102,7 +102,7 @@ def _remembered(compute: Callable[[], Score], output: Path, job: str, run: RunFi
 
 
 def _write(output: Path, result: dict[str, Any], scores: list[Score]) -> None:
-    from gmds.training.evaluation.parity import write_parity_plot  # Matplotlib loads slowly
+    from gmds.evaluation.parity import write_parity_plot  # Matplotlib loads slowly
 
     title = Path(result["model"]).name if result["engine"] == "gmds" else result["engine"]
     write_parity_plot(output / "parity.png", {title: scores}, result["training_range"])

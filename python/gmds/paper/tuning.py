@@ -17,14 +17,14 @@ from gmds import parallel
 from gmds.errors import InputError
 from gmds.io.atomic import PathLike
 from gmds.observables import poisson_ratio
+from gmds.paper import recipe as paper
+from gmds.paper.stepper import PaperPreset
+from gmds.paper.tuning_searches import RANGES, ItpoSearch, PistonSearch
+from gmds.paper.tuning_study import search
 from gmds.simulator.model_file import describe_weight
-from gmds.simulator.paper import PaperPreset
 from gmds.simulator.rollout import Simulator, require_device
-from gmds.training import paper
 from gmds.training.runs import Run
 from gmds.training.train import data_ranges, export, gather_runs, make_schedule, train
-from gmds.training.tuning_searches import RANGES, ItpoSearch, PistonSearch
-from gmds.training.tuning_study import search
 from gmds.trajectory import Trajectory
 
 Progress = Callable[[str, int, int, str], None]  # stage, done, total, remark

@@ -3,14 +3,14 @@
 import numpy as np
 import torch
 
+from gmds.datasets.climbing import PERTURBATION, PRUNING, climb
+from gmds.datasets.goal import Goal, allowed
 from gmds.design import targets
 from gmds.design.problem import Problem
 from gmds.design.search import descend
 from gmds.design.state import State
 from gmds.network import Network
 from gmds.simulator.rollout import Simulator
-from gmds.training.datasets.climbing import PERTURBATION, PRUNING, climb
-from gmds.training.datasets.goal import Goal, allowed
 
 EPOCHS = 300
 

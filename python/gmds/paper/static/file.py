@@ -11,8 +11,8 @@ import torch
 
 from gmds.errors import InputError, newer_format
 from gmds.io.atomic import PathLike, replacing
+from gmds.paper.static.predictor import StaticPredictor
 from gmds.simulator.model_file import SHIPPED_FOLDER, ModelFile
-from gmds.training.static.predictor import StaticPredictor
 
 FORMAT_VERSION = 1
 MARK = "gmds_static"

@@ -12,11 +12,11 @@ from gmds import parallel
 from gmds.errors import InputError
 from gmds.io.atomic import PathLike
 from gmds.observables import poisson_ratio
+from gmds.paper.static.file import write_predictor
+from gmds.paper.static.predictor import StaticPredictor, Structure, structure
 from gmds.training.loop import Schedule, Trainer
 from gmds.training.ranks import summing_over_ranks
 from gmds.training.runs import find_runs, load_run
-from gmds.training.static.file import write_predictor
-from gmds.training.static.predictor import StaticPredictor, Structure, structure
 from gmds.trajectory import Trajectory
 
 SCHEDULE = Schedule(

@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from gmds.design.report import style
+from gmds.design.report.text import label
 from gmds.design.result import Design
-from gmds.report import style
-from gmds.report.text import label
 
 BINS = 40
 

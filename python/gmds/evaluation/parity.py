@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gmds.evaluation.scores import Score, is_inside, summarize
 from gmds.io.atomic import PathLike, replacing
-from gmds.training.evaluation.scores import Score, is_inside, summarize
 
 PANEL_INCHES = 3.8
 PANELS_PER_ROW = 3

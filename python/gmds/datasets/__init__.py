@@ -1,5 +1,5 @@
 """Datasets: LAMMPS compressions of networks whose Poisson's ratios fill a chosen range."""
 
-from gmds.training.datasets.make import make_dataset
+from gmds.datasets.make import make_dataset
 
 __all__ = ["make_dataset"]

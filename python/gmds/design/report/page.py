@@ -9,11 +9,11 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
+from gmds.design.report import charts, networks, text
+from gmds.design.report.style import styled
 from gmds.design.result import Design
 from gmds.errors import ConvergenceError
 from gmds.io.atomic import replacing, write_text
-from gmds.report import charts, networks, text
-from gmds.report.style import styled
 from gmds.trajectory import Engine
 
 PAGE_FILE = "report.html"

@@ -12,14 +12,14 @@ import torch
 from torch import Tensor
 
 from gmds.errors import ConvergenceError, InputError
+from gmds.paper.network import PaperNetwork
+from gmds.paper.settings import StepSettings
 from gmds.physics.compression import pressure_load
 from gmds.physics.force_field import ForceField, Point
 from gmds.physics.md import MolecularDynamics
 from gmds.protocol import Protocol
 from gmds.simulator.graph import HISTORY, Graph, build_graph, predict
 from gmds.simulator.model_file import ModelFile, damaged
-from gmds.simulator.paper_network import PaperNetwork
-from gmds.simulator.paper_settings import StepSettings
 
 DESIGN_STEPS = 20  # that the network predicts, after the bootstrap
 THERMAL_MARGIN = 100
@@ -28,7 +28,10 @@ Accelerations = Callable[[Graph], Tensor]
 
 
 class PaperPreset:
-    def __init__(self, model: ModelFile, *, device: str, itpo: int) -> None:
+    def __init__(
+        self, model: ModelFile, *, device: str, itpo: int, tolerance: float | None = None
+    ) -> None:
+        """`tolerance` has no effect: Adam takes a fixed number of iterations."""
         if itpo < 0:
             raise InputError(f"itpo must be a positive whole number, or 0 for off, not {itpo}")
         try:

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
+from gmds.design.report import style
 from gmds.design.result import Design
 from gmds.design.variables import Array
 from gmds.network import Network
-from gmds.report import style
 from gmds.trajectory import Trajectory
 
 WIDTH, PANEL, GAP = 10.0, 4.8, 0.2  # inches

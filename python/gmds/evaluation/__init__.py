@@ -1,5 +1,5 @@
 """How closely an engine follows LAMMPS dumps, inside and outside its training range."""
 
-from gmds.training.evaluation.evaluate import evaluate
+from gmds.evaluation.evaluate import evaluate
 
 __all__ = ["evaluate"]

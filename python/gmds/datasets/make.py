@@ -9,6 +9,10 @@ import numpy as np
 import torch
 
 from gmds import parallel
+from gmds.datasets.folder import building, opened, run_folder
+from gmds.datasets.goal import Goal, allowed
+from gmds.datasets.kinds import steer
+from gmds.datasets.plan import Plan
 from gmds.design.limits import AngleLimit
 from gmds.errors import BranchWarning, ConvergenceError, GmdsWarning, InputError
 from gmds.io.atomic import PathLike
@@ -21,10 +25,6 @@ from gmds.observables import poisson_ratio, youngs_modulus
 from gmds.physics.scales import for_dynamics
 from gmds.protocol import Protocol
 from gmds.simulator.rollout import Simulator
-from gmds.training.datasets.folder import building, opened, run_folder
-from gmds.training.datasets.goal import Goal, allowed
-from gmds.training.datasets.kinds import steer
-from gmds.training.datasets.plan import Plan
 from gmds.training.run_folders import read_protocol, write_protocol
 from gmds.units import UNITS
 

@@ -201,8 +201,8 @@ def _digest(pairs: PairForces) -> str:
 
 def _write_folder(folder: Path, design: Design, estimator: Engine) -> None:
     """result.json comes last, so a folder that has one is whole."""
+    from gmds.design.report.page import write_report
     from gmds.lammps.script import validation_script
-    from gmds.report.page import write_report
 
     for stale in (RESULT_FILE, f"{SCRIPT_FILE}_x", f"{SCRIPT_FILE}_y"):
         (folder / stale).unlink(missing_ok=True)

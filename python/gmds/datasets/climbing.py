@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from gmds.datasets.goal import MIN_LENGTH, Goal, allowed
 from gmds.design.limits import lengths_of
 from gmds.design.region import Region
 from gmds.design.variables import Array
@@ -17,7 +18,6 @@ from gmds.lammps.jamming import MIN_BONDS
 from gmds.network import Network
 from gmds.observables import poisson_ratio, youngs_modulus
 from gmds.simulator.rollout import Simulator
-from gmds.training.datasets.goal import MIN_LENGTH, Goal, allowed
 
 TRIALS = 300
 PATIENCE = 20  # failed trials in a row

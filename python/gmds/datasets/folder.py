@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from gmds import parallel
+from gmds.datasets.plan import Plan
 from gmds.errors import InputError, newer_format
 from gmds.io.atomic import write_json
-from gmds.training.datasets.plan import Plan
 
 FORMAT_VERSION = 1
 MANIFEST = "dataset.json"

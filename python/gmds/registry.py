@@ -1,0 +1,20 @@
+"""What users choose by name, and where it lives. Lower layers reach higher ones only this way."""
+
+from importlib import import_module
+from typing import Any
+
+ENGINES = {
+    "gmds": "simulator.rollout:Simulator",
+    "lammps": "lammps.reference:compress_reference",
+    "md": "physics.md:compress_md",
+    "static": "paper.static:static_engine",
+}
+PRESETS = {"fast": "simulator.rollout:FastPreset", "paper": "paper.stepper:PaperPreset"}
+# Modules with `Settings`, `Recipe` and `export`.
+RECIPES = {"fast": "training.fast", "paper": "paper.recipe"}
+
+
+def load(place: str) -> Any:
+    name, _, member = place.partition(":")
+    module = import_module(f"gmds.{name}")
+    return getattr(module, member) if member else module
