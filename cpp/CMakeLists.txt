@@ -21,13 +21,20 @@ else()
   set(CMAKE_INSTALL_RPATH "$ORIGIN;${TORCH_ROOT}/lib")
 endif()
 
+file(GLOB energies CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" laws/energies/*.h)
+list(TRANSFORM energies REPLACE ".+" "#include \"\\0\"\n")
+string(JOIN "" includes ${energies})
+file(CONFIGURE OUTPUT all_energies.h CONTENT "#pragma once\n${includes}")
+add_library(gmds_headers INTERFACE)
+target_include_directories(gmds_headers INTERFACE . "${CMAKE_CURRENT_BINARY_DIR}")
+
 find_package(OpenMP REQUIRED)
 file(GLOB core_sources CONFIGURE_DEPENDS
   *.cpp diagnosis/*.cpp dynamics/*.cpp model/*.cpp potentials/*.cpp solver/*.cpp stepping/*.cpp)
 add_library(gmds SHARED ${core_sources})
-target_include_directories(gmds PUBLIC .)
-target_compile_options(gmds PRIVATE -fno-math-errno -fno-semantic-interposition -Wno-psabi)
-target_link_libraries(gmds PUBLIC torch_cpu OpenMP::OpenMP_CXX PRIVATE ${CMAKE_DL_LIBS})
+target_compile_options(gmds PRIVATE
+  -fno-math-errno -fno-signed-zeros -fno-trapping-math -fno-semantic-interposition -Wno-psabi)
+target_link_libraries(gmds PUBLIC gmds_headers torch_cpu OpenMP::OpenMP_CXX PRIVATE ${CMAKE_DL_LIBS})
 set_target_properties(gmds PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
 install(TARGETS gmds LIBRARY DESTINATION .)
 

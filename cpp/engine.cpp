@@ -6,7 +6,8 @@
 #include "diagnosis/spanning.h"
 #include "diagnosis/unrest.h"
 #include "message.h"
-#include "model/model.h"
+#include "mirror.h"
+#include "model/scope.h"
 #include "parallel.h"
 #include "stepping/implicit_stepper.h"
 #include "stepping/paper_stepper.h"
@@ -14,34 +15,47 @@
 namespace gmds {
 namespace {
 
-std::unique_ptr<Stepper> make_stepper(Model* model) {
-  if (model == nullptr) return make_implicit_stepper(nullptr);
+template <int D>
+std::unique_ptr<Stepper<D>> make_stepper(Model* model) {
+  if (model == nullptr) return make_implicit_stepper<D>(nullptr);
   const std::string& preset = model->metadata().text("preset");
-  if (preset == "fast") return make_implicit_stepper(model);
-  if (preset == "paper") return make_paper_stepper(*model);
-  fail("the model's preset ", preset, " is unknown to this gmds; upgrade gmds");
+  if (preset == "fast") return make_implicit_stepper<D>(model);
+  if (preset != "paper")
+    fail("the model's preset ", preset, " is unknown to this gmds; upgrade gmds");
+  if constexpr (D == 2) return make_paper_stepper(*model);
+  refuse_beyond_planar("3D");
 }
 
-// A model declares its step range as multiples of the friction time.
-void check_timestep(const Metadata& metadata, const Settings& settings) {
-  constexpr double kSlack = 1 + 1e-6;
-  const double shortest = metadata.number("step_range.0") * settings.damp;
-  const double longest = metadata.number("step_range.1") * settings.damp;
-  if (settings.timestep * kSlack >= shortest && settings.timestep <= longest * kSlack) return;
-  std::ostringstream range;
-  if (longest > shortest * kSlack) range << "steps from " << shortest << " to " << longest;
-  if (longest <= shortest * kSlack) range << "only a step of " << shortest;
-  fail("timestep ", settings.timestep, " is outside the model's range: with damp ", settings.damp,
-       " it takes ", range.str(),
-       ". The timestep is the coarse step; change it, or use model none, which takes any");
+// One call's view of the state, and its threads.
+class Visit {
+ public:
+  Visit(State state, bool mirrored, int threads)
+      : state_(state), mirrored_(mirrored), limit_(threads) {
+    if (mirrored_) mirror(state_);
+  }
+  ~Visit() {
+    if (mirrored_) mirror(state_);
+  }
+  Visit(const Visit&) = delete;
+  Visit& operator=(const Visit&) = delete;
+
+ private:
+  State state_;
+  bool mirrored_;
+  ThreadLimit limit_;
+};
+
+const Box<3>& strain_in(State state) {
+  return reinterpret_cast<const CommonGlobals*>(state.globals.data())->strain;
 }
 
+template <int D>
 class CoreEngine final : public Engine {
  public:
   CoreEngine(const char* model, const char* device, Communicator& communicator)
       : communicator_(&communicator),
         model_(model != nullptr ? load_model(model, device) : nullptr),
-        stepper_(make_stepper(model_.get())) {
+        stepper_(make_stepper<D>(model_.get())) {
     check_device(device);
   }
 
@@ -49,77 +63,101 @@ class CoreEngine final : public Engine {
   [[nodiscard]] int global_width() const override { return stepper_->global_width(); }
 
   void configure(const Settings& settings) override {
-    if (model_) check_timestep(model_->metadata(), settings);
-    stepper_->configure(settings);
+    if (model_) check_scope(*model_, settings, D);
     settings_ = settings;
+    mirrored_ = is_planar() && settings.loading.row == kY;
+    if (mirrored_) mirror(settings_.loading);
+    stepper_->configure(settings_);
   }
 
-  void set_topology(const Topology& topology) override {
+  void set_topology(Topology&& topology) override {
+    if (mirrored_) mirror(topology);
     system_.reset();  // first, so that two are never in memory together
-    system_ = std::make_unique<System>(topology, *communicator_);
+    system_ = std::make_unique<System<D>>(topology, *communicator_);
+    if (is_planar() && system_->supported) refuse_beyond_planar("held or loaded beads");
+    if (model_) model_->forget_topology();
     stepper_->attach(*system_);
   }
 
   void warm_up() override {
     if (!model_) return;
     const ThreadLimit limit(settings_.threads);
-    Coordinates point = system_->field.zeros();
-    point.box = {1, 1};
+    Coordinates<D> point = system_->field.zeros();
+    point.box = Box<D>::identity();
     const std::size_t owned = system_->masses.size();
-    std::vector<Vec2> history(kHistory * owned), output(owned);
-    model_->predict(*system_, point, history, settings_, output);
+    std::vector<Vec<D>> history(kHistory * owned), output(owned);
+    model_->predict<D>(*system_, point, history, settings_, output);
   }
 
   StepReport step(State state) override {
-    const double strain = state.globals[0] + settings_.erate * settings_.timestep;
-    if (strain <= -1)
+    const Visit visit(state, mirrored_, settings_.threads);
+    const Loading<3>& loading = settings_.loading;
+    const double strain =
+        strain_in(state)(loading.row, loading.row) + loading.erate * settings_.timestep;
+    if (strain <= -1 && !loading.shears())
       fail("this step would take the strain to ", strain, " and the box to nothing");
-    const ThreadLimit limit(settings_.threads);
     return stepper_->step(state);
   }
 
   Unrest unrest(State state) override {
-    const ThreadLimit limit(settings_.threads);
-    return measure_unrest(*system_, settings_, point_of(state), column_of(state, 2));
+    const Visit visit(state, mirrored_, settings_.threads);
+    return measure_unrest(*system_, settings_, point_of(state), column_of(state, D));
   }
 
-  Vec2 spanned_axes(State state) override {
-    const ThreadLimit limit(settings_.threads);
-    return find_spanned_axes(*system_, settings_.box, point_of(state));
+  Vec3 spanned_axes(State state) override {
+    const Visit visit(state, mirrored_, settings_.threads);
+    Vec3 spanned =
+        resized<3>(find_spanned_axes(*system_, settings_.loading.in<D>(), point_of(state)));
+    if (mirrored_) mirror(spanned);
+    return spanned;
   }
 
   FrictionEffect friction_effect(State state) override {
-    const ThreadLimit limit(settings_.threads);
-    return measure_friction(*system_, settings_, point_of(state));
+    const Visit visit(state, mirrored_, settings_.threads);
+    const Loading<D> loading = settings_.loading.in<D>();
+    const double duration = std::abs(strain_in(state)(loading.row, loading.row) / loading.erate);
+    if (loading.shears() || norm(loading.free) == 0 || !std::isnormal(duration)) return {};
+    const Coordinates<D> point = point_of(state);
+    const Box<D> after =
+        settled(*system_, point, loading.free, loading.load(), settings_.damp, duration).box;
+    const auto ratio = [&](const Box<D>& box) {
+      return loading.poisson_ratio(box - Box<D>::identity());
+    };
+    return judge_friction(ratio(point.box) - ratio(after), system_->swing_time(), settings_.damp,
+                          duration, loading.erate);
   }
 
  private:
+  [[nodiscard]] bool is_planar() const { return model_ && model_->view() == View::kPlanar; }
+
   // The vector at this offset in each bead's row.
-  [[nodiscard]] std::vector<Vec2> column_of(State state, std::size_t offset) const {
-    std::vector<Vec2> column;
-    for (std::size_t at = offset; at < state.beads.size(); at += bead_width()) {
-      column.push_back({state.beads[at], state.beads[at + 1]});
+  [[nodiscard]] std::vector<Vec<D>> column_of(State state, std::size_t offset) const {
+    std::vector<Vec<D>> column;
+    for (std::size_t at = offset, width = bead_width(); at < state.beads.size(); at += width) {
+      column.push_back(Vec<D>::of([&](int a) { return state.beads[at + a]; }));
     }
     return column;
   }
 
-  [[nodiscard]] Coordinates point_of(State state) const {
-    Coordinates point{column_of(state, 0), {1 + state.globals[0], 1 + state.globals[1]}};
+  [[nodiscard]] Coordinates<D> point_of(State state) const {
+    Coordinates<D> point{column_of(state, 0), Box<D>::identity() + resized<D>(strain_in(state), 0)};
     point.beads.resize(system_->field.sites());
     return point;
   }
 
   Communicator* communicator_;
   std::unique_ptr<Model> model_;
-  std::unique_ptr<System> system_;
-  std::unique_ptr<Stepper> stepper_;
+  std::unique_ptr<System<D>> system_;
+  std::unique_ptr<Stepper<D>> stepper_;
   Settings settings_;
+  bool mirrored_ = false;
 };
 
 }  // namespace
 }  // namespace gmds
 
-extern "C" gmds::Engine* gmds_create_engine(const char* model, const char* device,
+extern "C" gmds::Engine* gmds_create_engine(const char* model, const char* device, int dimension,
                                             gmds::Communicator* communicator) {
-  return new gmds::CoreEngine(model, device, *communicator);
+  if (dimension == 2) return new gmds::CoreEngine<2>(model, device, *communicator);
+  return new gmds::CoreEngine<3>(model, device, *communicator);
 }

@@ -8,28 +8,36 @@
 #include <span>
 
 #include "communicator.h"
+#include "loading.h"
 #include "topology.h"
 
 namespace gmds {
 
 // What stays fixed during one run.
 struct Settings {
-  double timestep = 0;  // the coarse step
-  double erate = 0;     // dλx/dt: negative in compression
-  double damp = 0;      // friction time
-  double pressure = 0;  // target along y, in energy per area
-  Vec2 box;             // edge lengths at λ = 1
-  int itpo_every = 1;   // 0 is off
+  double timestep = 0;   // the coarse step
+  double damp = 0;       // friction time
+  Loading<3> loading{};  // in 2D, z is not periodic
+  int itpo_every = 1;    // 0 is off
   int threads = 1;
+};
+
+// They are stored in restart files: never reorder.
+struct CommonGlobals {
+  Box<3> strain;             // F − 1
+  Box<3> rate;               // its change over the last step, in the stepper's own unit
+  double history_steps = 0;  // steps taken with the two settings below
+  double timestep = 0, erate = 0;
 };
 
 // Everything that one step hands to the next. The engine keeps none of it, so the host may move
 // rows between ranks, write them to a restart file, or repeat a step from a copy.
 // All zeros is a network at rest in the reference box.
 struct State {
-  // One row of bead_width() values per owned bead. A row starts with u and then du/dt.
+  // One row of bead_width() values per owned bead. A row is made of vectors with one value per
+  // dimension, and starts with u and then du/dt. The host sets du/dt for a prescribed component.
   std::span<double> beads;
-  // global_width() values, equal on all ranks. Starts with λx − 1 and λy − 1.
+  // global_width() values, equal on all ranks. Starts with CommonGlobals.
   std::span<double> globals;
 };
 
@@ -42,7 +50,7 @@ struct StepReport {
 // How far a state is from rest, in the mean bond's stiffness and length.
 struct Unrest {
   double force = 0;   // the strain that would balance the force on a bead, as a root mean square
-  double stress = 0;  // the strain that would bring the free axis to its pressure
+  double stress = 0;  // the strain that would bring a free entry of the box to its stress
   double heat = 0;    // kinetic energy per bead, without the drift of the whole
 };
 
@@ -59,7 +67,7 @@ class Engine {
   [[nodiscard]] virtual int global_width() const = 0;
   // Throws if the model cannot run with these settings.
   virtual void configure(const Settings& settings) = 0;
-  virtual void set_topology(const Topology& topology) = 0;
+  virtual void set_topology(Topology&& topology) = 0;
   // Runs the network once on the current topology, so that the first step is not slow.
   virtual void warm_up() = 0;
   // Advances `state` by one coarse step. Leaves it as it was if it throws.
@@ -68,13 +76,14 @@ class Engine {
   // These three only look at `state`.
   [[nodiscard]] virtual Unrest unrest(State state) = 0;
   // Per axis, 1 if a chain of interactions runs through the periodic box, and otherwise 0.
-  [[nodiscard]] virtual Vec2 spanned_axes(State state) = 0;
+  [[nodiscard]] virtual Vec3 spanned_axes(State state) = 0;
   [[nodiscard]] virtual FrictionEffect friction_effect(State state) = 0;
 };
 
 // `model` is the path of a model file, or null for none; `device` is "cpu" or "cuda".
 // Not collective: it may throw on some ranks only. The caller owns the result.
-using EngineFactory = Engine*(const char* model, const char* device, Communicator* communicator);
+using EngineFactory = Engine*(const char* model, const char* device, int dimension,
+                              Communicator* communicator);
 inline constexpr const char* kEngineFactorySymbol = "gmds_create_engine";
 
 }  // namespace gmds

@@ -1,4 +1,4 @@
-// The total potential energy U(u, λ) of a network, with its first and second derivatives.
+// The total potential energy U(u, F) of a network, with its first and second derivatives.
 #pragma once
 
 #include <memory>
@@ -6,50 +6,58 @@
 
 #include "communicator.h"
 #include "potentials/potential.h"
-#include "topology.h"
 
 namespace gmds {
 
-// A value for every unknown: (u, λ) itself, a direction, or a derivative with respect to them.
+// A value for every unknown: (u, F) itself, a direction, or a derivative with respect to them.
+template <int D>
 struct Coordinates {
-  std::vector<Vec2> beads;  // per site; results are complete on owned sites only
-  Vec2 box;                 // equal on all ranks
+  std::vector<Vec<D>> beads;  // per site; results are complete on owned sites only
+  Box<D> box;                 // equal on all ranks
 };
 
-// Derivatives with respect to what defines U. Both run over bonds, then angles, then pairs.
+// Derivatives with respect to what defines U, in the order of the topology's lists.
+template <int D>
 struct ParameterGradient {
-  std::vector<Vec2> references;    // per link
-  std::vector<Vec2> coefficients;  // per term: (K, l0), (K, θ0) or (ε, σ)
+  std::vector<Vec<D>> references;  // per link
+  std::vector<double> coefficients;
 };
 
+template <int D>
 class ForceField {
  public:
   // One potential, with its derivatives at the point last evaluated.
   struct Terms {
-    std::unique_ptr<Potential> potential;
-    std::vector<Vec2> unstretched;  // per link: reference + u[to] − u[from]
-    std::vector<Vec2> slope;        // per link: ∂E/∂d
-    std::vector<Mat2> curvature;    // per term, links_per_term()² blocks: ∂²E/∂d∂d
+    std::unique_ptr<Potential<D>> potential;
+    std::vector<Vec<D>> unstretched;  // per link: reference + u[to] − u[from]
+    std::vector<Vec<D>> slope;        // per link: ∂E/∂d
+    std::vector<Mat<D>> curvature;    // per term, links_per_term()² blocks: ∂²E/∂d∂d
   };
 
   ForceField(const Topology& topology, Communicator& communicator);
 
-  // Returns U and sets `gradient` to ∂U/∂(u, λ). The force on a bead is −gradient.beads / λ, and
-  // the virial along each axis is −λ gradient.box. Refreshes the ghosts of `point`. Collective.
-  double evaluate(Coordinates& point, Coordinates& gradient, Corners corners = Corners::kRounded);
+  // Returns U and sets `gradient` to ∂U/∂(u, F). The force on a bead is −F⁻ᵀ gradient.beads, and
+  // the virial is −gradient.box Fᵀ. Refreshes the ghosts of `point`. Collective.
+  double evaluate(Coordinates<D>& point, Coordinates<D>& gradient,
+                  Corners corners = Corners::kRounded);
 
-  // The next two work at the point last evaluated, and refresh the ghosts of `direction`.
+  // The next three work at the point last evaluated, and refresh the ghosts of `direction`.
 
   // Sets `product` to the Hessian of U times `direction`. Collective.
-  void hessian_product(Coordinates& direction, Coordinates& product) const;
-  // Adds the derivative of direction · ∂U/∂(u, λ) with respect to the parameters.
-  void add_parameter_gradient(Coordinates& direction, ParameterGradient& sum) const;
+  void hessian_product(Coordinates<D>& direction, Coordinates<D>& product) const;
+  // The same for several directions that move the box alone. Collective.
+  void box_products(std::span<const Box<D>> changes, std::span<Coordinates<D>> products) const;
+  // Adds the derivative of direction · ∂U/∂(u, F) with respect to the parameters.
+  void add_parameter_gradient(Coordinates<D>& direction, ParameterGradient<D>& sum) const;
 
-  [[nodiscard]] ParameterGradient zero_parameter_gradient() const;
-  [[nodiscard]] Coordinates zeros() const { return {std::vector<Vec2>(sites_), {}}; }
+  void refresh_ghosts(Coordinates<D>& values) const {
+    communicator_->exchange_ghosts(values.beads.data(), sizeof(Vec<D>));
+  }
+  [[nodiscard]] ParameterGradient<D> zero_parameter_gradient() const;
+  [[nodiscard]] Coordinates<D> zeros() const { return {std::vector<Vec<D>>(sites_), {}}; }
   [[nodiscard]] int owned() const { return owned_; }
   [[nodiscard]] int sites() const { return sites_; }
-  [[nodiscard]] Vec2 stretch() const { return stretch_; }
+  [[nodiscard]] const Box<D>& deformation() const { return deformation_; }
   [[nodiscard]] const std::vector<Terms>& terms() const { return terms_; }
   [[nodiscard]] Communicator& communicator() const { return *communicator_; }
 
@@ -57,7 +65,7 @@ class ForceField {
   int owned_, sites_;
   Communicator* communicator_;
   std::vector<Terms> terms_;
-  Vec2 stretch_{1, 1};
+  Box<D> deformation_ = Box<D>::identity();
 };
 
 }  // namespace gmds

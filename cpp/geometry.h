@@ -1,39 +1,118 @@
-// Small value types of the plane.
+// Small value types in D dimensions.
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <cmath>
 
 namespace gmds {
 
-struct Vec2 {
-  double x = 0, y = 0;
+inline constexpr int kX = 0, kY = 1, kZ = 2;
 
-  Vec2& operator+=(Vec2 b) { return *this = {x + b.x, y + b.y}; }
-  Vec2& operator-=(Vec2 b) { return *this = {x - b.x, y - b.y}; }
+template <int D>
+struct Vec {
+  std::array<double, D> values{};
+
+  template <class Entry>
+  static Vec of(const Entry& entry) {
+    Vec result;
+    for (int a = 0; a < D; ++a) result[a] = entry(a);
+    return result;
+  }
+  static Vec all(double value) {
+    return of([=](int) { return value; });
+  }
+
+  double& operator[](int a) { return values[a]; }
+  double operator[](int a) const { return values[a]; }
+  Vec& operator+=(const Vec& b) { return *this = *this + b; }
+  Vec& operator-=(const Vec& b) { return *this = *this - b; }
+  bool operator==(const Vec&) const = default;
+
+  friend Vec operator+(const Vec& a, const Vec& b) {
+    return of([&](int i) { return a[i] + b[i]; });
+  }
+  friend Vec operator-(const Vec& a, const Vec& b) {
+    return of([&](int i) { return a[i] - b[i]; });
+  }
+  friend Vec operator*(double s, const Vec& a) {
+    return of([&](int i) { return s * a[i]; });
+  }
+  // Axis by axis.
+  friend Vec operator*(const Vec& a, const Vec& b) {
+    return of([&](int i) { return a[i] * b[i]; });
+  }
+  friend Vec operator/(const Vec& a, const Vec& b) {
+    return of([&](int i) { return a[i] / b[i]; });
+  }
+  friend double dot(const Vec& a, const Vec& b) {
+    double sum = a[0] * b[0];
+    for (int i = 1; i < D; ++i) sum += a[i] * b[i];
+    return sum;
+  }
+  friend double norm(const Vec& a) { return std::sqrt(dot(a, a)); }
 };
 
-inline Vec2 operator+(Vec2 a, Vec2 b) { return {a.x + b.x, a.y + b.y}; }
-inline Vec2 operator-(Vec2 a, Vec2 b) { return {a.x - b.x, a.y - b.y}; }
-inline Vec2 operator*(double s, Vec2 a) { return {s * a.x, s * a.y}; }
-// Axis by axis, as a box stretch acts.
-inline Vec2 operator*(Vec2 a, Vec2 b) { return {a.x * b.x, a.y * b.y}; }
-inline Vec2 operator/(Vec2 a, Vec2 b) { return {a.x / b.x, a.y / b.y}; }
-inline double dot(Vec2 a, Vec2 b) { return a.x * b.x + a.y * b.y; }
-inline double cross(Vec2 a, Vec2 b) { return a.x * b.y - a.y * b.x; }
-inline double norm(Vec2 a) { return std::sqrt(dot(a, a)); }
+using Vec2 = Vec<2>;
+using Vec3 = Vec<3>;
 
-struct Mat2 {
-  double xx = 0, xy = 0, yx = 0, yy = 0;
+// Drops z, or adds a zero for it.
+template <int To, int From>
+Vec<To> resized(const Vec<From>& vector) {
+  return Vec<To>::of([&](int a) { return a < From ? vector[a] : 0; });
+}
+
+inline double cross(const Vec2& a, const Vec2& b) { return a[kX] * b[kY] - a[kY] * b[kX]; }
+
+// The area of the parallelogram that two vectors span.
+inline double area(const Vec2& a, const Vec2& b) { return std::abs(cross(a, b)); }
+inline double area(const Vec3& a, const Vec3& b) {
+  return norm(Vec3::of(
+      [&](int i) { return a[(i + 1) % 3] * b[(i + 2) % 3] - a[(i + 2) % 3] * b[(i + 1) % 3]; }));
+}
+
+template <int D>
+struct Mat {
+  std::array<Vec<D>, D> rows{};
+
+  template <class Entry>
+  static Mat of(const Entry& entry) {
+    Mat result;
+    result.fill(entry);
+    return result;
+  }
+  // In a hot loop this beats assigning of(), which passes through the stack.
+  template <class Entry>
+  void fill(const Entry& entry) {
+    for (int a = 0; a < D; ++a) {
+      for (int b = 0; b < D; ++b) rows[a][b] = entry(a, b);
+    }
+  }
+  static Mat diagonal(double value) {
+    return of([=](int a, int b) { return a == b ? value : 0; });
+  }
+
+  double& operator()(int a, int b) { return rows[a][b]; }
+  double operator()(int a, int b) const { return rows[a][b]; }
+  bool operator==(const Mat&) const = default;
+
+  friend Mat operator+(const Mat& m, const Mat& n) {
+    return of([&](int a, int b) { return m(a, b) + n(a, b); });
+  }
+  friend Mat operator*(double s, const Mat& m) {
+    return of([&](int a, int b) { return s * m(a, b); });
+  }
+  friend Vec<D> operator*(const Mat& m, const Vec<D>& v) {
+    return Vec<D>::of([&](int a) { return dot(m.rows[a], v); });
+  }
+  friend Mat transposed(const Mat& m) {
+    return of([&](int a, int b) { return m(b, a); });
+  }
 };
 
-inline Mat2 operator+(const Mat2& a, const Mat2& b) {
-  return {a.xx + b.xx, a.xy + b.xy, a.yx + b.yx, a.yy + b.yy};
+template <int D>
+Mat<D> outer(const Vec<D>& left, const Vec<D>& right) {
+  return Mat<D>::of([&](int a, int b) { return left[a] * right[b]; });
 }
-inline Mat2 operator*(double s, const Mat2& a) { return {s * a.xx, s * a.xy, s * a.yx, s * a.yy}; }
-inline Vec2 operator*(const Mat2& a, Vec2 v) {
-  return {a.xx * v.x + a.xy * v.y, a.yx * v.x + a.yy * v.y};
-}
-inline Mat2 outer(Vec2 a, Vec2 b) { return {a.x * b.x, a.x * b.y, a.y * b.x, a.y * b.y}; }
-inline Mat2 transposed(const Mat2& a) { return {a.xx, a.yx, a.xy, a.yy}; }
 
 }  // namespace gmds

@@ -1,26 +1,45 @@
 #include "system.h"
 
-#include <array>
 #include <numeric>
 
 namespace gmds {
 
-System::System(const Topology& topology, Communicator& communicator)
+template <int D>
+System<D>::System(const Topology& topology, Communicator& communicator)
     : field(topology, communicator), masses(topology.masses), ids(topology.ids) {
-  double bonds = 0, length = 0, stiffness = 0;
-  for (const Bond& bond : topology.bonds) {
-    if (bond.link.from >= topology.owned) continue;
-    bonds += 1;
-    length += bond.rest_length;
-    stiffness += bond.stiffness;
+  struct Sums {
+    double beads = 0, mass = 0, bonds = 0, length = 0, stiffness = 0;
+    Vec<D> supports{};
+  } sums{static_cast<double>(topology.owned), std::accumulate(masses.begin(), masses.end(), 0.0)};
+  for (const auto& terms : field.terms()) {
+    if (terms.potential->law().family != Family::kBond) continue;
+    const auto links = terms.potential->links();
+    for (std::size_t term = 0; term < links.size(); ++term) {
+      if (links[term].from >= topology.owned) continue;
+      const Spring spring = terms.potential->spring(term, 0).value_or(Spring{});
+      sums.bonds += 1;
+      sums.length += spring.rest_length;
+      sums.stiffness += spring.stiffness;
+    }
   }
-  std::array sums{static_cast<double>(topology.owned),
-                  std::accumulate(masses.begin(), masses.end(), 0.0), bonds, length, stiffness};
-  communicator.sum(sums);
-  total_beads = sums[0];
-  total_mass = sums[1];
-  if (sums[3] > 0) mean_length = sums[3] / sums[2];
-  if (sums[4] > 0) mean_stiffness = sums[4] / sums[2];
+  for (std::size_t i = 0; i < topology.held.size(); ++i) {
+    const Vec<D> held = resized<D>(topology.held[i]);
+    mobile.push_back(Vec<D>::all(1) - held);
+    loads.push_back(mobile[i] * resized<D>(topology.loads[i]));
+    sums.supports += held + loads[i] * loads[i];
+  }
+  sums = communicator.summed(sums);
+  total_beads = sums.beads;
+  total_mass = sums.mass;
+  if (sums.length > 0) mean_length = sums.length / sums.bonds;
+  if (sums.stiffness > 0) mean_stiffness = sums.stiffness / sums.bonds;
+  supported = sums.supports != Vec<D>{};
+  adrift = Vec<D>::of([&](int a) { return sums.supports[a] == 0 ? 1.0 : 0.0; });
+  mobile.resize(supported ? masses.size() : 0, Vec<D>::all(1));
+  loads.resize(mobile.size());
 }
+
+template struct System<2>;
+template struct System<3>;
 
 }  // namespace gmds

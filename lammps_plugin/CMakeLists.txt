@@ -7,13 +7,13 @@ set_target_properties(gmdsplugin PROPERTIES PREFIX "")
 target_compile_definitions(gmdsplugin PRIVATE GMDS_LAMMPS_VERSION=${LAMMPS_VERSION})
 
 add_library(gmdsfix MODULE
-  atom_records.cpp cautions.cpp checks.cpp coefficients.cpp compression.cpp core.cpp fix_gmds.cpp
-  ghosts.cpp halo.cpp options.cpp other_fixes.cpp ranks.cpp restart.cpp topology_builder.cpp)
+  atom_records.cpp bond_tables.cpp cautions.cpp checks.cpp coefficients.cpp compression.cpp core.cpp
+  fix_gmds.cpp ghosts.cpp halo.cpp host_box.cpp options.cpp other_fixes.cpp ranks.cpp restart.cpp
+  styles.cpp supports.cpp topology_builder.cpp)
 add_dependencies(gmdsplugin gmdsfix)
 
 foreach(target gmdsplugin gmdsfix)
-  target_include_directories(${target} PRIVATE ../cpp)
-  target_link_libraries(${target} PRIVATE lammps_headers ${CMAKE_DL_LIBS})
+  target_link_libraries(${target} PRIVATE gmds_headers lammps_headers ${CMAKE_DL_LIBS})
   set_target_properties(${target} PROPERTIES
     CXX_VISIBILITY_PRESET hidden
     VISIBILITY_INLINES_HIDDEN ON

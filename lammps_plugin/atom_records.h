@@ -4,23 +4,39 @@
 #include <span>
 #include <vector>
 
-#include "geometry.h"
 #include "halo.h"
+#include "host.h"
 
 namespace gmds::plugin {
 
+// What the script does to an atom, besides the force field.
+struct Support {
+  std::array<bool, 3> held{};    // the solver does not move this component
+  std::array<bool, 3> coasts{};  // nor does any fix, so it keeps its velocity
+  bool moved = false;  // fix move acts on the atom, and drives what is held and does not coast
+  Vec3 load;
+  Vec3 move;  // what fix move asks of the present step
+
+  [[nodiscard]] bool is_driven(int axis) const { return moved && has_foreign_velocity(axis); }
+  [[nodiscard]] bool has_foreign_velocity(int axis) const { return held[axis] && !coasts[axis]; }
+};
+
 class AtomRecords {
  public:
-  explicit AtomRecords(int state_width) : width_(kPositionWidth + state_width) {}
+  AtomRecords(int dimension, int state_width)
+      : dimension_(dimension), width_(dimension + state_width) {}
 
   // The atom's row of the core's State.
-  [[nodiscard]] std::span<double> state(int i) { return saved(i).subspan(kPositionWidth); }
-  // Where the fix last put the atom, as LAMMPS's x and y.
+  [[nodiscard]] std::span<double> state(int i) { return saved(i).subspan(dimension_); }
+  [[nodiscard]] Vec3 displacement(int i) { return read(state(i).data(), dimension_); }
+  [[nodiscard]] Vec3 rate(int i) { return read(&state(i)[dimension_], dimension_); }
+  // Where the fix last put the atom.
   [[nodiscard]] double* position(int i) { return saved(i).data(); }
-  // Both of the above, which is what a restart file holds.
+  // The position and the state, which is what a restart file holds.
   [[nodiscard]] std::span<double> saved(int i) { return {&values_[i * width_], width_}; }
   [[nodiscard]] int saved_width() const { return static_cast<int>(width_); }
-  [[nodiscard]] Address& address(int i) { return addresses_[i]; }
+  [[nodiscard]] Address& address(int i) { return unsaved_[i].address; }
+  [[nodiscard]] Support& support(int i) { return unsaved_[i].support; }
 
   void resize(int atoms);
   void copy(int from, int to);
@@ -28,19 +44,20 @@ class AtomRecords {
   // Both return packed_width().
   int pack(int i, double* buffer);
   int unpack(int i, const double* buffer);
-  [[nodiscard]] int packed_width() const { return saved_width() + 2; }
+  [[nodiscard]] int packed_width() const { return saved_width() + kUnsavedWidth; }
   [[nodiscard]] std::size_t bytes() const;
 
  private:
-  static constexpr std::size_t kPositionWidth = 2;
+  struct Unsaved {
+    Address address;
+    Support support;
+  };
+  static constexpr int kUnsavedWidth = sizeof(Unsaved) / sizeof(double);
 
+  int dimension_;
   std::size_t width_;
   std::vector<double> values_;
-  std::vector<Address> addresses_;
+  std::vector<Unsaved> unsaved_;
 };
-
-// The start of a row of the core's State.
-inline Vec2 displacement_in(std::span<const double> state) { return {state[0], state[1]}; }
-inline Vec2 velocity_in(std::span<const double> state) { return {state[2], state[3]}; }
 
 }  // namespace gmds::plugin

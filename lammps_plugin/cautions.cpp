@@ -1,6 +1,6 @@
 #include "cautions.h"
 
-#include <array>
+#include "update.h"
 
 namespace gmds::plugin {
 namespace {
@@ -25,22 +25,28 @@ void caution_unrest(LAMMPS& lmp, const Unrest& unrest) {
   }
 }
 
-void caution_no_load(LAMMPS& lmp, Axes axes, Vec2 spanned) {
-  std::array<double, 2> along{};
-  axes.write(spanned, along.data());
-  if (along[0] != 0 && along[1] != 0) return;
-  warn(lmp,
-       "no chain of bonds runs through the periodic box along {}, so the network carries no load; "
-       "check the box, and the bonds across its edges",
-       along[0] == 0 ? "x" : "y");
+void caution_no_load(LAMMPS& lmp, const Loading<3>& loading, const Vec3& spanned) {
+  for (int a = 0; a < 3; ++a) {
+    const bool driven = loading.erate != 0 && (a == loading.row || a == loading.column);
+    if (spanned[a] != 0 || (!driven && loading.free(a, a) == 0)) continue;
+    warn(
+        lmp,
+        "no chain of bonds runs through the periodic box along {}, so the network carries no load; "
+        "check the box, and the bonds across its edges",
+        axis_name(a));
+    return;
+  }
 }
 
 void caution_branch(LAMMPS& lmp, double strain_before, double strain_after) {
-  warn(
-      lmp,
-      "the network becomes unstable between strains {:.4g} and {:.4g}, and buckles or snaps. Which "
-      "branch it takes is open to chance, so molecular dynamics may differ from here on",
-      strain_before, strain_after);
+  const std::string when =
+      strain_before != strain_after
+          ? fmt::format("between strains {:.4g} and {:.4g}", strain_before, strain_after)
+          : fmt::format("in step {}", lmp.update->ntimestep);
+  warn(lmp,
+       "the network becomes unstable {}, and buckles or snaps. Which "
+       "branch it takes is open to chance, so molecular dynamics may differ from here on",
+       when);
 }
 
 bool caution_friction(LAMMPS& lmp, const FrictionEffect& effect, double erate) {

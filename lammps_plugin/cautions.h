@@ -8,7 +8,7 @@ namespace gmds::plugin {
 
 void caution_unrest(LAMMPS& lmp, const Unrest& unrest);
 // `spanned` is as Engine::spanned_axes gives it.
-void caution_no_load(LAMMPS& lmp, Axes axes, Vec2 spanned);
+void caution_no_load(LAMMPS& lmp, const Loading<3>& loading, const Vec3& spanned);
 void caution_branch(LAMMPS& lmp, double strain_before, double strain_after);
 // Returns whether it warned.
 bool caution_friction(LAMMPS& lmp, const FrictionEffect& effect, double erate);

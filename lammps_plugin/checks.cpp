@@ -5,19 +5,16 @@
 #include <string_view>
 
 #include "error.h"
-#include "group.h"
 #include "message.h"
 #include "modify.h"
 #include "other_fixes.h"
+#include "supports.h"
 #include "update.h"
 
 namespace gmds::plugin {
 namespace {
 
 using LAMMPS_NS::Fix;
-
-// In box edges: what a minimisation leaves of a tilt that should be zero.
-constexpr double kNoTilt = 1e-6;
 
 bool has_style(const Fix& fix, std::initializer_list<std::string_view> prefixes) {
   const std::string_view style = fix.style;
@@ -26,16 +23,17 @@ bool has_style(const Fix& fix, std::initializer_list<std::string_view> prefixes)
 
 // What a fix declares that conflicts with running beside it, or null. What it does is watched too.
 const char* conflict(const Fix& fix, int mask) {
-  if ((mask & kHooksInStep) == 0) return nullptr;
+  if ((mask & kHooksInStep) == 0 || is_support(fix)) return nullptr;
   if (fix.time_integrate != 0) return "is a second integrator";
   if ((fix.box_change & (Fix::BOX_CHANGE_SIZE | Fix::BOX_CHANGE_SHAPE)) != 0) {
     return "also changes the box";
   }
   if (fix.ecouple_flag != 0 ||
       has_style(fix, {"langevin", "temp/", "heat", "ehex", "thermal/", "viscosity"})) {
-    return "is a thermostat";
+    return "is a thermostat, and coarse steps are at zero temperature";
   }
   if (fix.energy_global_flag != 0 || fix.virial_global_flag != 0) return "changes forces";
+  if (has_style(fix, {"bond/break"})) return "breaks bonds, which coarse steps cannot follow";
   // These may lie in wait for many steps, so it is kinder to refuse them at once.
   if (has_style(fix, {"oneway", "wall", "bond/", "atom/swap", "deposit", "evaporate", "pour"})) {
     return "changes atoms or bonds";
@@ -43,25 +41,9 @@ const char* conflict(const Fix& fix, int mask) {
   return nullptr;
 }
 
-void check_box(const LAMMPS& lmp) {
-  const auto& domain = *lmp.domain;
-  if (domain.dimension != 2) fail("this is a 3D simulation, and the fix needs dimension 2");
-  if (domain.xperiodic == 0 || domain.yperiodic == 0) {
-    fail("the box is non-periodic along ", domain.xperiodic == 0 ? "x" : "y",
-         "; the fix needs boundary p p p");
-  }
-  if (domain.triclinic != 0 && std::abs(domain.xy) > kNoTilt * std::min(domain.xprd, domain.yprd)) {
-    fail("the box is tilted (xy = ", domain.xy, "); the fix needs zero tilt");
-  }
-}
-
 }  // namespace
 
 void check_definition(const LAMMPS& lmp, const Fix& self) {
-  if (self.igroup != 0) {
-    fail("the group must be all, not ", lmp.group->names[self.igroup], ": the whole box deforms");
-  }
-  check_box(lmp);
   for (int index = 0; index < lmp.modify->nfix; ++index) {
     const Fix* fix = lmp.modify->get_fix_by_index(index);  // null if this one replaces it
     if (fix != nullptr && std::string_view(fix->style) == self.style) {
@@ -71,7 +53,6 @@ void check_definition(const LAMMPS& lmp, const Fix& self) {
 }
 
 void check_run(LAMMPS& lmp, const Fix& self) {
-  check_box(lmp);
   if (std::string_view(lmp.update->integrate_style) != "verlet") {
     fail("run_style ", lmp.update->integrate_style, " is not supported; use run_style verlet");
   }

@@ -10,16 +10,18 @@
 #include "atom_records.h"
 #include "coefficients.h"
 #include "engine.h"
+#include "host_box.h"
 #include "options.h"
 #include "other_fixes.h"
 #include "restart.h"
+#include "supports.h"
 
 namespace gmds::plugin {
 
 // All but the accessors is collective, and may throw as message.h describes.
 class Compression {
  public:
-  Compression(LAMMPS& lmp, const Options& options);
+  Compression(LAMMPS& lmp, const Options& options, int group_bit);
 
   // Takes up whatever the script has changed since the last step. Renews LAMMPS's ghosts.
   void start_run();
@@ -27,14 +29,17 @@ class Compression {
   [[nodiscard]] bool was_changed();
   // Within a run: throws if another fix has changed anything since the last step.
   void require_untouched(const OtherFixes& others);
-  // Returns whether it had to renew LAMMPS's ghosts.
+  // Returns whether LAMMPS must rebuild its ghosts and neighbour lists.
   [[nodiscard]] bool step();
   // To be called after LAMMPS has exchanged or sorted atoms.
   void follow_atoms();
   void end_run();
 
-  // Of the present box, along LAMMPS's x and y.
-  [[nodiscard]] std::array<double, 2> strain() const;
+  // Of the present box.
+  [[nodiscard]] Box<3> strain() const { return frame().strain(present_deviation()); }
+  [[nodiscard]] Box<3> deformation() const;
+  [[nodiscard]] bool moves_box() const { return loading_.erate != 0 || norm(loading_.free) > 0; }
+  [[nodiscard]] Supports& supports() { return supports_; }
   [[nodiscard]] double poisson_ratio() const;
   [[nodiscard]] const Ranks& ranks() const { return ranks_; }
   [[nodiscard]] Progress& progress() { return progress_; }
@@ -43,33 +48,41 @@ class Compression {
  private:
   // What the last rebuild saw, against which the pair list and the ghost cutoff are checked.
   struct Snapshot {
-    Vec2 stretch;
-    std::vector<Vec2> displacements;  // per owned site
+    Box<3> deformation;
+    std::vector<Vec3> displacements;  // per owned site
     double span = 0;                  // of the longest bond or angle
     double slack = 0;                 // pair_slack() after the last step
     int steps = 0;
   };
 
+  [[nodiscard]] Loading<3> frame() const;
+  [[nodiscard]] Box<3> present_deviation() const;
+  [[nodiscard]] double forces_checksum() const;
+  [[nodiscard]] double driven_strain(std::span<const double> globals) const;
   void configure();
+  void prescribe_moves();
   void rebuild();
   [[nodiscard]] bool atoms_were_changed(bool or_velocities = true);
-  [[nodiscard]] bool force_field_was_changed() const;
   [[nodiscard]] State state(std::vector<double>& globals);
   void start_history();
-  [[nodiscard]] double largest_drift(Vec2 stretch) const;
-  [[nodiscard]] double pair_slack(Vec2 stretch, double drift) const;
+  [[nodiscard]] double largest_drift(const Box<3>& after) const;
+  [[nodiscard]] double pair_slack(const Box<3>& after, double drift) const;
   void widen_pair_list();
-  void move_atoms(Vec2 before, Vec2 after);
+  void move_atoms(const Box<3>& before, const Box<3>& after);
   [[nodiscard]] std::span<double> row(std::size_t site) { return {&rows_[site * width_], width_}; }
 
   LAMMPS* lmp_;
   Options options_;
+  int dimension_;
   Ranks ranks_;
   Halo ghost_sites_, strays_;
   std::unique_ptr<Engine> engine_;
   std::size_t width_;
   AtomRecords records_;
+  Supports supports_;
   Progress progress_;
+  HostBox box_;
+  Loading<3> loading_;
   std::unique_ptr<Coefficients> coefficients_;
   double timestep_ = 0, pair_margin_ = 0;
   std::int64_t pair_checksum_ = 0;

@@ -26,13 +26,13 @@ std::string model_path(const std::string& model) {
 
 }  // namespace
 
-std::unique_ptr<Engine> load_engine(const Options& options, const Ranks& ranks,
+std::unique_ptr<Engine> load_engine(const Options& options, int dimension, const Ranks& ranks,
                                     Communicator& communicator) {
   std::unique_ptr<Engine> engine;
   ranks.together([&] {
     const std::string path = model_path(options.model);
     const char* model = options.model == "none" ? nullptr : path.c_str();
-    engine.reset(open_core()(model, options.device.c_str(), &communicator));
+    engine.reset(open_core()(model, options.device.c_str(), dimension, &communicator));
   });
   return engine;
 }

@@ -10,7 +10,7 @@
 namespace gmds::plugin {
 
 // Collective. `communicator` outlives the engine.
-std::unique_ptr<Engine> load_engine(const Options& options, const Ranks& ranks,
+std::unique_ptr<Engine> load_engine(const Options& options, int dimension, const Ranks& ranks,
                                     Communicator& communicator);
 
 }  // namespace gmds::plugin

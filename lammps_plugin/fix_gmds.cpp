@@ -10,6 +10,7 @@
 #include "ghosts.h"
 #include "host_threads.h"
 #include "message.h"
+#include "mirror.h"
 #include "modify.h"
 #include "update.h"
 
@@ -24,16 +25,16 @@ class FixGmds final : public LAMMPS_NS::Fix {
     guarded([&] {
       const Options options = parse_options(*lmp, std::span(words, count).subspan(3));
       check_definition(*lmp, *this);
-      compression_ = std::make_unique<Compression>(*lmp, options);
+      compression_ = std::make_unique<Compression>(*lmp, options, groupbit);
     });
-    // Any edge tells LAMMPS that the box changes size. Claiming x or y would make it refuse
-    // fix box/relax in a minimisation, and fix deform before check_run() can name it.
-    box_change = BOX_CHANGE_Z;
+    // Claiming an edge that is in use would make LAMMPS refuse fix box/relax in a minimisation,
+    // and fix deform before check_run() can name it. prepare_host() says the rest.
+    box_change = domain->dimension == 2 ? BOX_CHANGE_Z : BOX_CHANGE_DOMAIN;
     time_integrate = force_reneighbor = create_attribute = 1;
     next_reneighbor = -1;
     restart_global = restart_peratom = restart_pbc = 1;
     scalar_flag = vector_flag = global_freq = 1;
-    size_vector = 4;
+    size_vector = 8;
     extscalar = extvector = 0;
     maxexchange = records().packed_width();
     records().resize(atom->nmax);
@@ -48,8 +49,8 @@ class FixGmds final : public LAMMPS_NS::Fix {
 
   int setmask() override {
     using namespace LAMMPS_NS::FixConst;
-    return INITIAL_INTEGRATE | PRE_EXCHANGE | PRE_NEIGHBOR | PRE_REVERSE | FINAL_INTEGRATE |
-           POST_RUN;
+    return POST_INTEGRATE | PRE_EXCHANGE | PRE_NEIGHBOR | PRE_REVERSE | FINAL_INTEGRATE |
+           END_OF_STEP | POST_RUN;
   }
 
   // Also called by minimize, write_restart and others, which may move atoms and need no checks.
@@ -69,7 +70,8 @@ class FixGmds final : public LAMMPS_NS::Fix {
     if (set_up_) guarded([&] { compression_->follow_atoms(); });
   }
 
-  void initial_integrate(int /*virial*/) override {
+  // By now fix move has had its turn, wherever it stands in the script.
+  void post_integrate() override {
     guarded([&] {
       try {
         step();
@@ -81,10 +83,19 @@ class FixGmds final : public LAMMPS_NS::Fix {
     });
   }
 
-  void pre_reverse(int /*energy*/, int /*virial*/) override { others_->note_forces(); }
+  void pre_reverse(int /*energy*/, int /*virial*/) override {
+    guarded([&] {
+      compression_->supports().require_constant();
+      others_->note_forces();
+    });
+  }
 
   void final_integrate() override {
     guarded([&] { others_->require_same_forces(compression_->ranks()); });
+  }
+
+  void end_of_step() override {
+    compression_->supports().restore_velocities(compression_->deformation());
   }
 
   void post_run() override {
@@ -99,9 +110,15 @@ class FixGmds final : public LAMMPS_NS::Fix {
 
   double compute_vector(int index) override {
     const Progress& progress = compression_->progress();
-    const auto [along_x, along_y] = compression_->strain();
-    return std::array{along_x, along_y, static_cast<double>(progress.last_step.iterations),
-                      progress.last_step.residual}
+    const Box<3> strain = compression_->strain();
+    return std::array{strain(kX, kX),
+                      strain(kY, kY),
+                      static_cast<double>(progress.last_step.iterations),
+                      progress.last_step.residual,
+                      strain(kZ, kZ),
+                      strain(kX, kY),
+                      strain(kX, kZ),
+                      strain(kY, kZ)}
         .at(index);
   }
 
@@ -137,6 +154,7 @@ class FixGmds final : public LAMMPS_NS::Fix {
     while (earlier_fixes-- > 0) values += static_cast<int>(*values);
     if (*values != maxsize_restart()) return;
     std::copy_n(values + 1, records().saved_width(), records().saved(i).begin());
+    if (compression_->progress().atoms_are_mirrored) mirror(State{records().state(i), {}});
   }
 
  private:
@@ -145,6 +163,8 @@ class FixGmds final : public LAMMPS_NS::Fix {
   AtomRecords& records() { return compression_->records(); }
 
   void prepare_host() {
+    domain->box_change_size = 1;
+    domain->box_change_shape = domain->triclinic;
     check_run(*lmp, *this);
     check_neighbours_every_step(*lmp);
     others_ = std::make_unique<OtherFixes>(*lmp, *this);
@@ -156,6 +176,8 @@ class FixGmds final : public LAMMPS_NS::Fix {
   }
 
   void step() {
+    compression_->supports().take_moves();
+    compression_->supports().restore_velocities(compression_->deformation());
     // `run pre no` skips the set-up, whatever the script has done since the last run.
     const bool late = !set_up_ || (!running_ && compression_->was_changed());
     if (late) {

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <limits>
 
-#include "bond.h"
 #include "message.h"
 #include "neighbor.h"
 
@@ -14,16 +13,20 @@ constexpr double kHeadroom = 1.25;
 constexpr double kMissing = std::numeric_limits<double>::infinity();
 
 // Ghosts out to here include the closest image of every atom.
-double half_box(const LAMMPS& lmp) { return 0.501 * std::max(lmp.domain->xprd, lmp.domain->yprd); }
+double half_box(const LAMMPS& lmp) {
+  const auto& domain = *lmp.domain;
+  const double lean =
+      domain.triclinic != 0 ? std::abs(domain.xy) + std::abs(domain.xz) + std::abs(domain.yz) : 0;
+  double longest = 0;
+  for (int a = 0; a < domain.dimension; ++a)
+    longest = std::max(longest, (domain.periodicity[a] != 0 ? 0.501 : 1.002) * domain.prd[a]);
+  return longest + lean / 2;
+}
 
 // Below this, LAMMPS warns at every reneighboring.
-double lammps_estimate(const LAMMPS& lmp) {
-  double longest = 0;
-  for (int type = 1; type <= lmp.atom->nbondtypes; ++type) {
-    longest = std::max(longest, lmp.force->bond->equilibrium_distance(type));
-  }
+double lammps_estimate(const LAMMPS& lmp, double rest_length) {
   const bool across_angles = lmp.force->angle != nullptr && lmp.force->newton_bond == 0;
-  return longest * (across_angles ? 2.25 : 1.5) + lmp.neighbor->skin;
+  return rest_length * (across_angles ? 2.25 : 1.5) + lmp.neighbor->skin;
 }
 
 void exchange_atoms(LAMMPS& lmp) {
@@ -45,7 +48,7 @@ double longest_span(LAMMPS& lmp) {
   for (int i = 0; i < atom.nlocal; ++i) {
     const auto reach = [&](tagint id) {
       const int j = closest_copy(lmp, i, id);
-      const Vec2 d = j < 0 ? Vec2{kMissing, 0} : Axes{}.read(atom.x[j]) - Axes{}.read(atom.x[i]);
+      const Vec3 d = j < 0 ? Vec3{kMissing, 0, 0} : read(atom.x[j], 3) - read(atom.x[i], 3);
       longest = std::max(longest, dot(d, d));
     };
     for (int k = 0; k < atom.num_bond[i]; ++k) reach(atom.bond_atom[i][k]);
@@ -70,10 +73,10 @@ void check_neighbours_every_step(LAMMPS& lmp) {
   note(lmp, "switched to neigh_modify every 1 delay 0 check yes once no");
 }
 
-double renew_ghosts(LAMMPS& lmp, const Ranks& ranks, double reach) {
+double renew_ghosts(LAMMPS& lmp, const Ranks& ranks, double reach, double rest_length) {
   double& cutoff = lmp.comm->cutghostuser;
   const double before = std::max(cutoff, lmp.neighbor->cutneighmax);
-  cutoff = std::max({before, reach, std::min(lammps_estimate(lmp), half_box(lmp)),
+  cutoff = std::max({before, reach, std::min(lammps_estimate(lmp, rest_length), half_box(lmp)),
                      half_box(lmp) / static_cast<double>(lmp.atom->natoms)});
   while (true) {
     exchange_atoms(lmp);
@@ -104,8 +107,10 @@ void check_no_atoms_lost(const LAMMPS& lmp, const Ranks& ranks) {
   const std::int64_t lost = lmp.atom->natoms - ranks.sum(std::int64_t{lmp.atom->nlocal});
   if (lost == 0) return;
   fail("LAMMPS lost ", lost,
-       " atoms, which crossed a whole subdomain between two reneighborings; "
-       "use fewer ranks, or a shorter timestep and a thinner neighbor skin");
+       lmp.domain->nonperiodic == 1
+           ? " atoms, which may have left the box; use boundary s, or a larger box"
+           : " atoms, which crossed a whole subdomain between two reneighborings; "
+             "use fewer ranks, or a shorter timestep and a thinner neighbor skin");
 }
 
 }  // namespace gmds::plugin

@@ -11,8 +11,9 @@ void check_neighbours_every_step(LAMMPS& lmp);
 
 // Moves atoms to their ranks and gives them ghosts out to `reach`, and to all atoms that share a
 // bond or an angle with them. Returns the longest distance to such an atom.
+// `rest_length` is the longest bond's.
 // LAMMPS must rebuild its neighbour lists before it next computes forces. Collective.
-double renew_ghosts(LAMMPS& lmp, const Ranks& ranks, double reach);
+double renew_ghosts(LAMMPS& lmp, const Ranks& ranks, double reach, double rest_length);
 
 // Makes LAMMPS's next ghosts cover bonds and angles as long as `span`.
 void cover_span(LAMMPS& lmp, double span);

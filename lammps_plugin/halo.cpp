@@ -5,12 +5,14 @@
 namespace gmds::plugin {
 namespace {
 
-// The solver's rows are two floats or two doubles, which need no call to the C library.
+// The solver's rows are a few floats or doubles, which need no call to the C library.
 void copy_row(std::byte* to, const std::byte* from, std::size_t bytes) {
   if (bytes == 8) {
     std::memcpy(to, from, 8);
   } else if (bytes == 16) {
     std::memcpy(to, from, 16);
+  } else if (bytes == 24) {
+    std::memcpy(to, from, 24);
   } else {
     std::memcpy(to, from, bytes);
   }

@@ -1,6 +1,9 @@
 // LAMMPS's classes, and small helpers for reading its arrays.
 #pragma once
 
+#include <bit>
+#include <span>
+
 #include "atom.h"
 #include "comm.h"
 #include "domain.h"
@@ -15,15 +18,41 @@ namespace gmds::plugin {
 using LAMMPS_NS::LAMMPS;
 using LAMMPS_NS::tagint;
 
-// The core always drives x, so for `axis y` each vector is swapped on the way in and out.
-struct Axes {
-  int driven = 0;
+// A vector of `dimension` values.
+inline Vec3 read(const double* values, int dimension) {
+  return {values[kX], values[kY], dimension == 3 ? values[kZ] : 0};
+}
 
-  [[nodiscard]] Vec2 read(const double* xyz) const { return {xyz[driven], xyz[1 - driven]}; }
-  void write(Vec2 value, double* xyz) const {
-    xyz[driven] = value.x;
-    xyz[1 - driven] = value.y;
+inline void write(const Vec3& vector, double* values, int dimension) {
+  values[kX] = vector[kX];
+  values[kY] = vector[kY];
+  if (dimension == 3) values[kZ] = vector[kZ];
+}
+
+inline char axis_name(int axis) { return static_cast<char>('x' + axis); }
+
+// 24 bits, so that sums over any system fit in an integer.
+class Hash {
+ public:
+  template <class... Numbers>
+  explicit Hash(Numbers... numbers) {
+    add(std::array{static_cast<double>(numbers)...});
   }
+
+  Hash& add(std::span<const double> numbers) {
+    for (const double number : numbers) {
+      state_ = (state_ ^ std::bit_cast<std::uint64_t>(number)) * kOdd;
+      state_ ^= state_ >> 32U;
+    }
+    return *this;
+  }
+  [[nodiscard]] std::int64_t value() const {
+    return static_cast<std::int64_t>(state_ * kOdd >> 40U);
+  }
+
+ private:
+  static constexpr std::uint64_t kOdd = 0x9E3779B97F4A7C15;
+  std::uint64_t state_ = 0;
 };
 
 // The owned or ghost copy of an atom that is closest to atom `near`, or −1 if there is none.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdlib>
+#include <set>
 #include <string_view>
 
 #include "message.h"
@@ -13,10 +14,11 @@ namespace {
 namespace utils = LAMMPS_NS::utils;
 
 constexpr const char* kUsage =
-    "the syntax is: fix ID all gmds MODEL erate RATE [damp TIME] [axis x|y] [press P] "
-    "[itpo N|off] [threads N] [device cpu|cuda]";
-constexpr std::array<std::string_view, 7> kKeywords{"erate", "damp",    "axis",  "press",
-                                                    "itpo",  "threads", "device"};
+    "the syntax is: fix ID GROUP gmds MODEL [erate RATE] [axis x|y|z|xy|xz|yz] "
+    "[sides press|fixed|volume] [tilt fixed|free] [press P] [damp TIME] [itpo N|off] [threads N] "
+    "[device cpu|cuda]";
+constexpr std::array<std::string_view, 9> kKeywords{"erate", "axis", "sides",   "tilt",  "press",
+                                                    "damp",  "itpo", "threads", "device"};
 constexpr long kMostThreads = 1024, kMostSteps = 1'000'000'000;
 
 bool is_keyword(std::string_view word) { return std::ranges::count(kKeywords, word) != 0; }
@@ -44,7 +46,19 @@ int default_threads(const LAMMPS& lmp) {
   return static_cast<int>(std::clamp(std::strtol(asked, nullptr, 10), 1L, kMostThreads));
 }
 
-void set(Options& options, const std::string& keyword, const std::string& value) {
+int choice(const std::string& keyword, const std::string& text,
+           std::initializer_list<std::string_view> choices) {
+  const auto* found = std::ranges::find(choices, text);
+  if (found != choices.end()) return static_cast<int>(found - choices.begin());
+  std::string listed;
+  for (const auto& each : choices) {
+    if (!listed.empty()) listed += &each + 1 == choices.end() ? " or " : ", ";
+    listed += each;
+  }
+  fail(keyword, " must be ", listed, ", not ", text);
+}
+
+void set(Options& options, int dimension, const std::string& keyword, const std::string& value) {
   if (keyword == "erate") {
     options.erate = number(keyword, value);
   } else if (keyword == "damp") {
@@ -53,8 +67,14 @@ void set(Options& options, const std::string& keyword, const std::string& value)
   } else if (keyword == "press") {
     options.press = number(keyword, value);
   } else if (keyword == "axis") {
-    if (value != "x" && value != "y") fail("axis must be x or y, not ", value);
-    options.axes.driven = value == "y" ? 1 : 0;
+    if (dimension == 2) choice("in 2D, axis", value, {"x", "y", "xy"});
+    choice(keyword, value, {"x", "y", "z", "xy", "xz", "yz"});
+    options.row = value.front() - 'x';
+    options.column = value.back() - 'x';
+  } else if (keyword == "sides") {
+    options.sides = static_cast<Sides>(choice(keyword, value, {"press", "fixed", "volume"}));
+  } else if (keyword == "tilt") {
+    options.free_tilt = choice(keyword, value, {"fixed", "free"}) == 1;
   } else if (keyword == "itpo") {
     options.itpo_every = value == "off" ? 0 : count(keyword, value, kMostSteps);
   } else if (keyword == "threads") {
@@ -71,15 +91,21 @@ Options parse_options(LAMMPS& lmp, std::span<char*> words) {
   Options options;
   options.model = words[0];
   options.threads = default_threads(lmp);
-  bool has_rate = false;
+  std::set<std::string> given;
   for (std::size_t i = 1; i < words.size(); i += 2) {
     const std::string keyword = words[i];
+    if (keyword.starts_with("temp"))
+      fail("coarse steps are at zero temperature; use fix langevin with fix nve for a finite one");
     if (!is_keyword(keyword)) fail("unknown keyword ", keyword, "; ", kUsage);
     if (i + 1 == words.size()) fail("the keyword ", keyword, " needs a value");
-    set(options, keyword, words[i + 1]);
-    has_rate = has_rate || keyword == "erate";
+    set(options, lmp.domain->dimension, keyword, words[i + 1]);
+    given.insert(keyword);
   }
-  if (!has_rate) fail("erate is missing; ", kUsage);
+  if (!options.erate && given.contains("axis")) fail("axis needs erate; ", kUsage);
+  const bool stretches = options.erate && options.row == options.column;
+  if (!given.contains("sides") && (stretches || given.contains("press")))
+    options.sides = Sides::kPress;
+  if (options.press != 0 && options.sides != Sides::kPress) fail("press needs sides press");
   return options;
 }
 

@@ -1,6 +1,7 @@
 // The arguments of the fix command.
 #pragma once
 
+#include <optional>
 #include <span>
 #include <string>
 
@@ -8,11 +9,16 @@
 
 namespace gmds::plugin {
 
+enum class Sides { kPress, kFixed, kVolume };
+
 struct Options {
   std::string model, device = "cpu";
-  double erate = 0, damp = 10;
-  double press = 0;  // in LAMMPS's pressure unit
-  Axes axes;
+  std::optional<double> erate;
+  int row = 0, column = 0;  // the driven entry of the box
+  Sides sides = Sides::kFixed;
+  bool free_tilt = false;
+  double damp = 10;
+  double press = 0;    // in LAMMPS's pressure unit
   int itpo_every = 1;  // 0 is off
   int threads = 1;
 };

@@ -7,6 +7,7 @@
 
 #include "message.h"
 #include "modify.h"
+#include "supports.h"
 
 namespace gmds::plugin {
 namespace {
@@ -31,7 +32,7 @@ OtherFixes::OtherFixes(LAMMPS& lmp, const LAMMPS_NS::Fix& self) : lmp_(&lmp) {
     const int mask = lmp.modify->get_fix_mask(fix);
     const std::string_view style = fix->style;
     const bool internal = std::isupper(static_cast<unsigned char>(style[0])) != 0;
-    if (fix == &self || internal || (mask & kHooksInStep) == 0) continue;
+    if (fix == &self || internal || is_support(*fix) || (mask & kHooksInStep) == 0) continue;
     if (style.starts_with("momentum")) {
       removes_momentum_ = true;
     } else if (!style.starts_with("enforce2d") && !style.starts_with("ave/")) {
@@ -41,15 +42,22 @@ OtherFixes::OtherFixes(LAMMPS& lmp, const LAMMPS_NS::Fix& self) : lmp_(&lmp) {
   }
 }
 
-// With `newton on`, ghosts still hold their share of the forces at this time.
+// Rehearses what LAMMPS and the supports are about to do to the forces.
 void OtherFixes::note_forces() {
   if (after_forces_.empty()) return;
-  digest_ = force_digest(lmp_->atom->nlocal + (lmp_->force->newton != 0 ? lmp_->atom->nghost : 0));
+  const auto& atom = *lmp_->atom;
+  const bool newton = lmp_->force->newton != 0;
+  std::vector<Vec3> before(atom.nlocal + (newton ? atom.nghost : 0));
+  for (std::size_t i = 0; i < before.size(); ++i) before[i] = read(atom.f[i], 3);
+  if (newton) lmp_->comm->reverse_comm();
+  apply_supports(*lmp_);
+  digest_ = force_digest();
+  for (std::size_t i = 0; i < before.size(); ++i) write(before[i], atom.f[i], 3);
 }
 
 void OtherFixes::require_same_forces(const Ranks& ranks) const {
   if (after_forces_.empty()) return;
-  const auto [sum, size] = force_digest(lmp_->atom->nlocal);
+  const auto [sum, size] = force_digest();
   std::array totals{sum - digest_[0], size + digest_[1]};
   ranks.sum(totals);
   if (std::abs(totals[0]) > kRounding * totals[1]) refuse(after_forces_, "forces");
@@ -57,13 +65,13 @@ void OtherFixes::require_same_forces(const Ranks& ranks) const {
 
 void OtherFixes::refuse_change(const char* what) const { refuse(in_step_, what); }
 
-std::array<double, 2> OtherFixes::force_digest(int atoms) const {
+std::array<double, 2> OtherFixes::force_digest() const {
   std::array<double, 2> digest{};
-  for (int i = 0; i < atoms; ++i) {
-    const double* force = lmp_->atom->f[i];
+  for (int i = 0; i < lmp_->atom->nlocal; ++i) {
     const double weight = 1 + std::fmod(std::numbers::phi * lmp_->atom->tag[i], 1);
-    digest[0] += weight * force[0] + weight * weight * force[1];
-    digest[1] += std::abs(force[0]) + std::abs(force[1]);
+    const Vec3 force = read(lmp_->atom->f[i], lmp_->domain->dimension);
+    digest[0] += weight * dot(force, {1, weight, weight * weight});
+    digest[1] += norm(force);
   }
   return digest;
 }

@@ -34,7 +34,7 @@ class OtherFixes {
 
  private:
   // A sum of the forces with a weight for each atom id, and the size of its terms.
-  [[nodiscard]] std::array<double, 2> force_digest(int atoms) const;
+  [[nodiscard]] std::array<double, 2> force_digest() const;
 
   LAMMPS* lmp_;
   std::string in_step_, after_forces_;  // their names, for a message

@@ -12,19 +12,23 @@ namespace gmds::plugin {
 
 // What a history of steps depends on, besides the timestep and the rate, which the core watches.
 struct Conditions {
-  double driven_axis = -1, damp = 0, press = 0;
+  double driven = -1;  // the box's entry in Voigt order, or −1 for none
+  double damp = 0, press = 0;
   double bead_width = 0;
-  double force_field = 0;  // a checksum
+  double force_field = 0;  // a checksum, with the supports
+  double sides = 0, free_tilt = 0;
+  Vec3 periodic{1, 1, 0};
 
   bool operator==(const Conditions&) const = default;
 };
 
 struct Progress {
-  std::array<double, 2> first_box{};  // LAMMPS's x and y edges at the first run
-  std::array<double, 2> strain{};     // along LAMMPS's x and y
+  Box<3> first_cell = Box<3>::identity();  // at the first run
+  Box<3> flips = Box<3>::identity();       // as in HostBox
   StepReport last_step;
   Conditions conditions;
-  std::vector<double> globals;  // of the core's State; empty before the first run
+  std::vector<double> globals;      // of the core's State; empty before the first run
+  bool atoms_are_mirrored = false;  // format 1 put the driven axis first in each atom's state
 };
 
 void write_progress(const Progress& progress, std::FILE* file);

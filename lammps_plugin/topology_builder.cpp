@@ -4,6 +4,7 @@
 
 #include <array>
 #include <bit>
+#include <numbers>
 #include <unordered_map>
 
 #include "cell_grid.h"
@@ -12,29 +13,38 @@
 namespace gmds::plugin {
 namespace {
 
-template <class Term>
+// A term without its sites, which differ from rank to rank. An angle has its vertex first.
 struct Parcel {
-  static constexpr std::size_t kBeads = std::is_same_v<Term, Angle> ? 3 : 2;
-  Term term;
-  std::array<Address, kBeads> beads;
+  Interaction interaction;
+  std::array<Vec3, 2> references;
+  std::array<Address, 3> beads;
 };
-
-template <class Term>
-using Outbox = std::vector<std::vector<Parcel<Term>>>;
 
 class Builder {
  public:
   Builder(LAMMPS& lmp, const Ranks& ranks, const Coefficients& coefficients,
           const TopologyRequest& request)
-      : lmp_(&lmp), ranks_(&ranks), coefficients_(&coefficients), request_(request) {}
+      : lmp_(&lmp),
+        ranks_(&ranks),
+        coefficients_(&coefficients),
+        request_(request),
+        undone_(inverse(request.deformation)),
+        outbox_(ranks.count()) {}
 
   Topology build(AtomRecords& records, Halo& halo) {
+    for (int law = 0; law < std::ssize(kLaws); ++law) topology_.lists.push_back({law});
+    topology_.tables = coefficients_->tables();
     place_atoms(records);
     share_with_ghosts(records);
-    topology_.bonds.reserve(stored(lmp_->atom->num_bond));
-    collect(topology_.bonds, &Builder::list_bonds);
-    if (lmp_->atom->nangles > 0) collect(topology_.angles, &Builder::list_angles);
-    if (coefficients_->pair_cutoff() > 0) collect(topology_.pairs, &Builder::list_pairs);
+    ranks_->together([&] {
+      list_bonds_and_angles();
+      if (coefficients_->pair_cutoff() > 0) list_pairs();
+    });
+    for (const auto& parcels : ranks_->swap(outbox_)) {
+      for (const Parcel& parcel : parcels) keep(parcel);
+    }
+    std::erase_if(topology_.lists,
+                  [&](const TermList& list) { return !ranks_->any(!list.links.empty()); });
     topology_.sites = topology_.owned + static_cast<int>(ghosts_.size());
     halo.connect(topology_.owned, ghosts_);
     return std::move(topology_);
@@ -44,20 +54,23 @@ class Builder {
   // Per owned or ghost atom, as doubles, which is what LAMMPS can send to ghosts.
   struct Bead {
     double rank, site;
-    Vec2 displacement;
+    Vec3 displacement;
   };
 
   void place_atoms(AtomRecords& records) {
     const auto& atom = *lmp_->atom;
     positions_.resize(atom.nlocal + atom.nghost);
-    for (std::size_t i = 0; i < positions_.size(); ++i) {
-      positions_[i] = request_.axes.read(atom.x[i]);
-    }
+    for (std::size_t i = 0; i < positions_.size(); ++i)
+      positions_[i] = read(atom.x[i], lmp_->domain->dimension);
     order_ = CellGrid(std::span(positions_).first(atom.nlocal), 0).order();
     for (const int i : order_) {
       records.address(i) = {ranks_->me(), topology_.owned++};
       topology_.masses.push_back(atom_mass(*lmp_, i) * lmp_->force->mvv2e);
       topology_.ids.push_back(atom.tag[i]);
+      if (!request_.supported) continue;
+      const Support& support = records.support(i);
+      topology_.held.push_back(Vec3::of([&](int a) { return support.held[a] ? 1.0 : 0.0; }));
+      topology_.loads.push_back(support.load);
     }
   }
 
@@ -65,8 +78,7 @@ class Builder {
     beads_.resize(positions_.size());
     for (const int i : order_) {
       const auto [rank, site] = records.address(i);
-      beads_[i] = {static_cast<double>(rank), static_cast<double>(site),
-                   displacement_in(records.state(i))};
+      beads_[i] = {static_cast<double>(rank), static_cast<double>(site), records.displacement(i)};
     }
     std::vector<double*> rows;
     rows.reserve(beads_.size());
@@ -74,96 +86,74 @@ class Builder {
     lmp_->comm->forward_comm_array(sizeof(Bead) / sizeof(double), rows.data());
   }
 
-  [[nodiscard]] std::size_t stored(const int* counts) const {
-    return std::accumulate(counts, counts + topology_.owned, std::size_t{0});
-  }
-
-  template <class Term>
-  void collect(std::vector<Term>& terms, void (Builder::*list)(Outbox<Term>&)) {
-    Outbox<Term> outbox(ranks_->count());
-    ranks_->together([&] { (this->*list)(outbox); });
-    for (const auto& parcels : ranks_->swap(outbox)) {
-      for (const auto& parcel : parcels) terms.push_back(on_sites(parcel));
-    }
-  }
-
-  void list_bonds(Outbox<Bond>& outbox) {
+  void list_bonds_and_angles() {
     for (const int i : order_) {
-      coefficients_->for_bonds_of(i, [&](tagint other, double stiffness, double rest) {
-        const int j = closest_copy(*lmp_, i, other);
-        add({{link(i, j), stiffness, rest}, {address(i), address(j)}}, topology_.bonds, outbox);
+      coefficients_->for_bonds_of(i, [&](tagint other, const Interaction& bond) {
+        add(bond, i, closest_copy(*lmp_, i, other));
       });
-    }
-  }
-
-  void list_angles(Outbox<Angle>& outbox) {
-    for (const int i : order_) {
-      coefficients_->for_angles_at(i, [&](tagint one, tagint other, double stiffness, double rest) {
+      coefficients_->for_angles_at(i, [&](tagint one, tagint other, const Interaction& angle) {
         const int j = closest_copy(*lmp_, i, one), k = closest_copy(*lmp_, i, other);
-        add({{link(i, j), link(i, k), stiffness, rest}, {address(i), address(j), address(k)}},
-            topology_.angles, outbox);
+        post({angle, {reference(i, j), reference(i, k)}, {address(i), address(j), address(k)}});
       });
     }
   }
 
-  void list_pairs(Outbox<Pair>& outbox) {
+  void list_pairs() {
     const double margin = request_.pair_margin, reach = coefficients_->pair_cutoff() + margin;
     const CellGrid grid(positions_, reach);
     const tagint* ids = lmp_->atom->tag;
+    const int* types = lmp_->atom->type;
     for (const int i : order_) {
       grid.for_each_near(positions_[i], [&](int j) {
-        const Vec2 d = positions_[j] - positions_[i];
+        const Vec3 d = positions_[j] - positions_[i];
         // In a tiny box an atom meets its own images, in opposite pairs.
         const bool first =
-            ids[i] != ids[j] ? ids[i] < ids[j] : std::pair(d.x, d.y) > std::pair(0., 0.);
+            ids[i] != ids[j] ? ids[i] < ids[j] : dot(d, {1, std::numbers::e, std::numbers::pi}) > 0;
         if (!first || dot(d, d) > reach * reach) return;
-        const auto [epsilon, sigma, cutoff] = coefficients_->well(i, j);
-        if (epsilon == 0 || norm(d) > cutoff + margin) return;
-        add({{link(i, j), epsilon, sigma, cutoff}, {address(i), address(j)}}, topology_.pairs,
-            outbox);
+        const double weight = coefficients_->special_factor(i, j);
+        coefficients_->for_pairs_of_types(types[i], types[j], [&](Interaction pair) {
+          pair.values[0] *= weight;
+          if (pair.values[0] != 0 && norm(d) <= pair.coefficients().back() + margin)
+            add(pair, i, j);
+        });
       });
     }
   }
 
-  // Without its sites, which differ from rank to rank.
-  [[nodiscard]] Link link(int i, int j) const {
+  [[nodiscard]] Vec3 reference(int i, int j) const {
     const auto& atom = *lmp_->atom;
-    const Vec2 d = positions_[j] - positions_[i];
+    const Vec3 d = positions_[j] - positions_[i];
     if (dot(d, d) == 0) fail("atoms ", atom.tag[i], " and ", atom.tag[j], " are at the same place");
-    const double height = atom.x[j][2] - atom.x[i][2];
-    if (height * height > 1e-16 * dot(d, d)) {
+    const double height = atom.x[j][kZ] - atom.x[i][kZ];
+    if (lmp_->domain->dimension == 2 && height * height > 1e-16 * dot(d, d)) {
       fail("atoms ", atom.tag[i], " and ", atom.tag[j], " differ in z; set z to 0 for all atoms");
     }
-    return {.reference = d / request_.stretch - (beads_[j].displacement - beads_[i].displacement)};
+    return undone_ * d - (beads_[j].displacement - beads_[i].displacement);
   }
 
   [[nodiscard]] Address address(int i) const {
     return {static_cast<int>(beads_[i].rank), static_cast<int>(beads_[i].site)};
   }
 
-  template <class Term>
-  void add(const Parcel<Term>& parcel, std::vector<Term>& terms, Outbox<Term>& outbox) {
-    terms.push_back(on_sites(parcel));
-    for (std::size_t k = 1; k < parcel.beads.size(); ++k) {
+  void add(const Interaction& interaction, int i, int j) {
+    post({interaction, {reference(i, j)}, {address(i), address(j)}});
+  }
+
+  void post(const Parcel& parcel) {
+    keep(parcel);
+    for (int k = 1; k <= kLaws[parcel.interaction.law].links(); ++k) {
       const int rank = parcel.beads[k].rank;
-      if (rank != ranks_->me() && rank != parcel.beads[k - 1].rank) outbox[rank].push_back(parcel);
+      if (rank != ranks_->me() && rank != parcel.beads[k - 1].rank) outbox_[rank].push_back(parcel);
     }
   }
 
-  template <class Term>
-  Term on_sites(const Parcel<Term>& parcel) {
-    const auto connect = [&](Link& link, std::size_t end) {
-      link.from = site(parcel.beads[0]);
-      link.to = site(parcel.beads[end]);
-    };
-    Term term = parcel.term;
-    if constexpr (std::is_same_v<Term, Angle>) {
-      connect(term.first, 1);
-      connect(term.second, 2);
-    } else {
-      connect(term.link, 1);
+  void keep(const Parcel& parcel) {
+    TermList& list = topology_.lists[parcel.interaction.law];
+    for (int k = 0; k < kLaws[list.law].links(); ++k) {
+      list.links.push_back(
+          {site(parcel.beads[0]), site(parcel.beads[k + 1]), parcel.references[k]});
     }
-    return term;
+    for (const double value : parcel.interaction.coefficients()) list.coefficients.push_back(value);
   }
 
   int site(Address address) {
@@ -179,7 +169,9 @@ class Builder {
   const Ranks* ranks_;
   const Coefficients* coefficients_;
   TopologyRequest request_;
-  std::vector<Vec2> positions_;
+  Box<3> undone_;
+  std::vector<std::vector<Parcel>> outbox_;  // by rank
+  std::vector<Vec3> positions_;
   std::vector<Bead> beads_;
   std::vector<int> order_;  // the atom at each owned site
   std::vector<Address> ghosts_;

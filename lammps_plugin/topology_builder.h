@@ -2,6 +2,7 @@
 #pragma once
 
 #include "atom_records.h"
+#include "box.h"
 #include "coefficients.h"
 #include "halo.h"
 #include "topology.h"
@@ -9,8 +10,8 @@
 namespace gmds::plugin {
 
 struct TopologyRequest {
-  Axes axes;
-  Vec2 stretch;        // the box's present λ
+  Box<3> deformation;  // the box's present F
+  bool supported;      // some atom is held or loaded
   double pair_margin;  // pairs are listed out to their cutoff plus this
 };
 

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Makes the shipped default model again, in about six minutes on one core.
+# Makes the shipped default model again, in about ten minutes on one core.
 # Usage: [LAUNCH="mpiexec -n 4"] recipes/default-model.sh DIR
 # To ship the result, copy DIR/default.pt to python/gmds/models/.
 set -eu

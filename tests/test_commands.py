@@ -60,11 +60,12 @@ def test_help_and_the_lammps_entry_point_import_nothing_heavy():
 
 
 LAYERS = [
-    {"errors", "units", "moved", "registry", "protocol", "pair_forces", "network", "trajectory"},
+    {"errors", "units", "moved", "registry", "native", "cell", "laws", "protocol", "pair_forces"},
+    {"network", "trajectory", "supports", "tension", "connectivity", "lattices"},
     {"checks", "parallel"},
     {"io"},
     {"physics"},
-    {"observables"},
+    {"observables", "friction"},
     {"simulator", "lammps", "engines"},
     {"design"},
     {"training"},

@@ -58,6 +58,17 @@ def test_python_page(tmp_path):
     assert re.search(r"\[ *\d+, +\d+\]", output)
 
 
+def test_loadings_page(tmp_path):
+    commands, supported = follow("docs/loadings.md", tmp_path)
+    assert commands.count("Poisson's ratio") == 2 and "Shear modulus" in commands
+    assert -0.2 < numbers(supported)[0] < 0
+
+
+def test_force_laws_page(tmp_path):
+    (output,) = follow("docs/force-laws.md", tmp_path)
+    assert 0.2 < numbers(output)[0] < 0.5
+
+
 def test_demo(tmp_path):
     before, *after = numbers(execute([sys.executable, ROOT / "examples" / "demo.py"], tmp_path))
     assert before > 0.3

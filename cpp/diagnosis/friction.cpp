@@ -26,31 +26,41 @@ double rounded_down(double value) {
 
 }  // namespace
 
-FrictionEffect measure_friction(System& system, const Settings& settings, Coordinates point) {
-  const double strain = point.box.x - 1, duration = std::abs(strain / settings.erate);
-  if (strain == 0 || settings.erate == 0) return {};
-  const double swing = system.swing_time();
-  const double lag = std::max(swing, swing * swing / settings.damp) / duration;
-  const double settling = kSettlingTime * duration;
-  const double tether = std::clamp(swing * swing * (1 / settling + 1 / settings.damp) / settling,
+template <int D>
+Coordinates<D> settled(System<D>& system, Coordinates<D> point, const Box<D>& free, double load,
+                       double damp, double duration) {
+  const double swing = system.swing_time(), settling = kSettlingTime * duration;
+  const double tether = std::clamp(swing * swing * (1 / settling + 1 / damp) / settling,
                                    kWeakestTether, kStrongestTether);
-  const std::vector weights(system.masses.size(), (tether * system.mean_stiffness) * Vec2{1, 1});
-  const double load = settings.pressure * settings.box.x * settings.box.y;
-
-  Coordinates gradient, ascent = system.field.zeros();
+  const std::vector weights(system.masses.size(), tether * system.mean_stiffness);
+  Coordinates<D> gradient, ascent = system.field.zeros();
   system.field.evaluate(point, gradient);
-  gradient.box = {0, gradient.box.y + load * point.box.x};
-  const LinearResult solved = Newton<float>(system).solve_hessian(
-      {.anchors = {}, .weights = weights, .load = load}, point, gradient, kReduction, ascent);
-  if (!solved.converged) return {};
-  const double shift = -ascent.box.y / strain;
+  gradient.box += load * volume_gradient(point.box);
+  for (std::size_t i = 0; i < system.loads.size(); ++i)
+    gradient.beads[i] -= system.loads[i] * point.box;
+  const Problem<D> problem{.weights = weights, .base = point.box, .free = free, .load = load};
+  if (!Newton<D, float>(system)
+           .solve_hessian(problem, point, gradient, kReduction, ascent)
+           .converged)
+    return point;
+  for (std::size_t i = 0; i < weights.size(); ++i) point.beads[i] -= ascent.beads[i];
+  point.box -= ascent.box;
+  return point;
+}
+
+template Coordinates<2> settled(System<2>&, Coordinates<2>, const Box<2>&, double, double, double);
+template Coordinates<3> settled(System<3>&, Coordinates<3>, const Box<3>&, double, double, double);
+
+FrictionEffect judge_friction(double shift, double swing_time, double damp, double duration,
+                              double rate) {
+  const double lag = std::max(swing_time, swing_time * swing_time / damp) / duration;
   if (!(std::abs(shift) > kNoticeableShift)) return {shift, 0};
   double share = kAimedShift / std::abs(shift);
   // The shift is in proportion to the rate only while it is small.
   if (lag > kLinearLag || std::abs(shift) > kLinearShift) {
     share = std::min(share / 2, kAimedLag / lag);
   }
-  return {shift, rounded_down(share * std::abs(settings.erate))};
+  return {shift, rounded_down(share * std::abs(rate))};
 }
 
 }  // namespace gmds

@@ -1,4 +1,4 @@
-// Each connected piece is laid out in the plane, link by link. A link that then finds its far end a
+// Each connected piece is laid out in space, link by link. A link that then finds its far end a
 // box away from where it expects it has closed a chain around the box.
 #include "diagnosis/spanning.h"
 
@@ -9,22 +9,17 @@
 namespace gmds {
 namespace {
 
-// A site's place, counted from the bead that names its piece.
-struct Place {
-  double name = std::numeric_limits<double>::infinity();
-  Vec2 position;
-};
-
+template <int D>
 class Layout {
  public:
-  Layout(const System& system, Vec2 box) : box_(box), nodes_(system.field.sites()) {
+  Layout(const System<D>& system, const Box<D>& cell)
+      : per_cell_(inverse(cell)), nodes_(system.field.sites()) {
     for (int site = 0; Node& node : nodes_) node.parent = site++;
     for (const auto& terms : system.field.terms()) {
       const auto links = terms.potential->links();
       const std::size_t width = terms.potential->links_per_term();
       for (std::size_t i = 0; i < links.size(); ++i) {
-        const Mat2& own = terms.curvature[i * width + i % width];
-        if (own.xx != 0 || own.yy != 0) join(links[i]);
+        if (terms.curvature[i * width + i % width] != Mat<D>{}) join(links[i]);
       }
     }
     for (int site = 0; site < system.field.owned(); ++site) {
@@ -33,7 +28,7 @@ class Layout {
   }
 
   // Pieces that meet across ranks settle on the lowest name. True if any name changed.
-  bool share(const ForceField& field) {
+  bool share(const ForceField<D>& field) {
     std::vector<Place> places(nodes_.size());
     for (int site = 0; site < field.owned(); ++site) {
       const Place& root = nodes_[find(site)].place;
@@ -47,13 +42,19 @@ class Layout {
     return changed;
   }
 
-  [[nodiscard]] Vec2 spanned() const { return spanned_; }
+  [[nodiscard]] Vec<D> spanned() const { return spanned_; }
 
  private:
+  // A site's place, counted from the bead that names its piece.
+  struct Place {
+    double name = std::numeric_limits<double>::infinity();
+    Vec<D> position;
+  };
+
   struct Node {
     int parent = 0;
-    Vec2 offset;  // from the parent
-    Place place;  // of a root
+    Vec<D> offset;  // from the parent
+    Place place;    // of a root
   };
 
   // Makes the root the site's parent, and returns it.
@@ -70,9 +71,9 @@ class Layout {
     return node.parent;
   }
 
-  void join(const Link& link) {
+  void join(const Link<D>& link) {
     const int first = find(link.from), second = find(link.to);
-    const Vec2 between = nodes_[link.from].offset + link.reference - nodes_[link.to].offset;
+    const Vec<D> between = nodes_[link.from].offset + link.reference - nodes_[link.to].offset;
     if (first == second) {
       note(between);
     } else if (first < second) {
@@ -84,35 +85,43 @@ class Layout {
 
   bool adopt(int site, const Place& place) {
     Place& root = nodes_[find(site)].place;
-    const Vec2 position = place.position - nodes_[site].offset;
+    const Vec<D> position = place.position - nodes_[site].offset;
     if (place.name == root.name) note(position - root.position);
     if (place.name >= root.name) return false;
     root = {place.name, position};
     return true;
   }
 
-  void note(Vec2 mismatch) {
-    if (std::abs(mismatch.x) > box_.x / 2) spanned_.x = 1;
-    if (std::abs(mismatch.y) > box_.y / 2) spanned_.y = 1;
+  void note(const Vec<D>& mismatch) {
+    const Vec<D> cells = per_cell_ * mismatch;
+    for (int a = 0; a < D; ++a) {
+      if (std::abs(cells[a]) > 0.5) spanned_[a] = 1;
+    }
   }
 
-  Vec2 box_, spanned_;
+  Box<D> per_cell_;
+  Vec<D> spanned_;
   std::vector<Node> nodes_;
 };
 
 }  // namespace
 
-Vec2 find_spanned_axes(System& system, Vec2 box, Coordinates point) {
-  Coordinates gradient;
+template <int D>
+Vec<D> find_spanned_axes(System<D>& system, const Loading<D>& loading, Coordinates<D> point) {
+  Coordinates<D> gradient;
   system.field.evaluate(point, gradient);
-  Layout layout(system, box);
+  Layout<D> layout(system, loading.cell);
   for (;;) {
     const bool changed = layout.share(system.field);
-    std::array sums{layout.spanned().x, layout.spanned().y, changed ? 1.0 : 0.0};
-    system.field.communicator().sum(sums);
-    const Vec2 spanned{std::min(sums[0], 1.0), std::min(sums[1], 1.0)};
-    if (sums[2] == 0 || spanned.x + spanned.y == 2) return spanned;
+    Vec<D + 1> sums = resized<D + 1>(layout.spanned());
+    sums[D] = changed ? 1 : 0;
+    sums = system.field.communicator().summed(sums);
+    const auto spanned = Vec<D>::of([&](int a) { return std::min(sums[a], 1.0); });
+    if (sums[D] == 0 || spanned == loading.periodic) return spanned;
   }
 }
+
+template Vec2 find_spanned_axes(System<2>&, const Loading<2>&, Coordinates<2>);
+template Vec3 find_spanned_axes(System<3>&, const Loading<3>&, Coordinates<3>);
 
 }  // namespace gmds

@@ -9,7 +9,8 @@
 namespace gmds {
 
 // `rates` are du/dt of the owned beads. Collective.
-Unrest measure_unrest(System& system, const Settings& settings, Coordinates point,
-                      std::vector<Vec2> rates);
+template <int D>
+Unrest measure_unrest(System<D>& system, const Settings& settings, Coordinates<D> point,
+                      std::vector<Vec<D>> rates);
 
 }  // namespace gmds

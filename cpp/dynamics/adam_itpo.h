@@ -21,34 +21,34 @@ struct AdamItpoSettings {
 // Derivatives with respect to all that the minimum of L depends on.
 struct AdamItpoGradient {
   bool converged = false;
-  Coordinates start{};  // the anchor and λ
-  ParameterGradient parameters;
+  Coordinates<2> start{};  // the anchor and λ
+  ParameterGradient<2> parameters;
   double load = 0, mean_stiffness = 0, mean_length = 0;
 };
 
 class AdamItpo {
  public:
   // `load` is the target pressure times A. `system` outlives this.
-  AdamItpo(System& system, const AdamItpoSettings& settings, double load);
+  AdamItpo(System<2>& system, const AdamItpoSettings& settings, double load);
 
   // Takes the anchor from `point`, and leaves the refined beads there. Collective.
-  void refine(Coordinates& point, double strain_per_step);
+  void refine(Coordinates<2>& point, double strain_per_step);
 
   // By the implicit function theorem, which takes `point` for the minimum. Runs on one rank.
-  AdamItpoGradient backward(Coordinates point, std::span<const Vec2> by_beads);
+  AdamItpoGradient backward(Coordinates<2> point, std::span<const Vec2> by_beads);
 
  private:
-  void evaluate(Coordinates& point);
-  void penalty_change(const Coordinates& change, Coordinates& result) const;
-  Coordinates through_gradient(Coordinates& direction, Coordinates& product) const;
-  bool solve(std::span<const Vec2> right_side, Coordinates& solution) const;
+  void evaluate(Coordinates<2>& point);
+  void penalty_change(const Coordinates<2>& change, Coordinates<2>& result) const;
+  Coordinates<2> through_gradient(Coordinates<2>& direction, Coordinates<2>& product) const;
+  bool solve(std::span<const Vec2> right_side, Coordinates<2>& solution) const;
 
-  System* system_;
+  System<2>* system_;
   AdamItpoSettings settings_;
   double load_;
   double energy_, force_, pressure_;  // the weights, with their units
   // At the point last evaluated: ∂U/∂(u, λ), and the two penalties' derivative with respect to it.
-  Coordinates gradient_, by_gradient_;
+  Coordinates<2> gradient_, by_gradient_;
 };
 
 }  // namespace gmds

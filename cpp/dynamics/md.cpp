@@ -11,7 +11,7 @@ constexpr double kRunaway = 0.01;
 
 }  // namespace
 
-MolecularDynamics::MolecularDynamics(System& system, MdSettings settings)
+MolecularDynamics::MolecularDynamics(System<2>& system, MdSettings settings)
     : system_(&system),
       settings_(std::move(settings)),
       barostat_{.half_step = settings_.timestep / 2,
@@ -25,9 +25,9 @@ MolecularDynamics::MolecularDynamics(System& system, MdSettings settings)
 bool MolecularDynamics::advance(MdState& state, std::int64_t steps) {
   system_->field.evaluate(state.point, state.gradient);
   for (std::int64_t done = 0; done < steps; ++done) {
-    const double before = state.point.box.y;
+    const double before = state.point.box.stretch[kY];
     step(state);
-    if (!(std::abs(state.point.box.y / before - 1) < kRunaway)) return false;
+    if (!(std::abs(state.point.box.stretch[kY] / before - 1) < kRunaway)) return false;
   }
   return true;
 }
@@ -44,7 +44,7 @@ void MolecularDynamics::draw_noise(std::int64_t step) {
   const double variance = 2 * settings_.bath_energy / (settings_.damp * settings_.timestep);
   for (std::size_t i = 0; i < noise_.size(); ++i) {
     noise_[i] = std::sqrt(variance / system_->masses[i]) *
-                gaussian_pair(settings_.seed, step, system_->ids[i]);
+                gaussian<2>(settings_.seed, step, system_->ids[i]);
   }
 }
 
@@ -52,7 +52,7 @@ void MolecularDynamics::kick(MdState& state) const {
   const double half = barostat_.half_step;
   const double scale = std::exp(barostat_.advance(state.barostat, piston_acceleration(state)));
   const Vec2 kept = Vec2{1, scale} - (half / settings_.damp) * Vec2{1, 1};
-  const Vec2 per_stretch = Vec2{1, 1} / state.point.box;
+  const Vec2 per_stretch = Vec2{1, 1} / state.point.box.stretch;
   for (std::size_t i = 0; i < noise_.size(); ++i) {
     const Vec2 pull = (1 / system_->masses[i]) * (per_stretch * state.gradient.beads[i]);
     state.velocities[i] = kept * state.velocities[i] + half * (noise_[i] - pull);
@@ -61,8 +61,9 @@ void MolecularDynamics::kick(MdState& state) const {
 
 void MolecularDynamics::drift(MdState& state) const {
   const double step = settings_.timestep;
-  Vec2& stretch = state.point.box;
-  stretch = {stretch.x + settings_.erate * step, stretch.y * std::exp(state.barostat[0] * step)};
+  Vec2& stretch = state.point.box.stretch;
+  stretch = {stretch[kX] + settings_.erate * step,
+             stretch[kY] * std::exp(state.barostat[0] * step)};
   const Vec2 reach = Vec2{step, step} / stretch;
   for (std::size_t i = 0; i < noise_.size(); ++i) {
     state.point.beads[i] += reach * state.velocities[i];
@@ -80,11 +81,12 @@ void MolecularDynamics::remove_momentum(MdState& state) const {
 double MolecularDynamics::piston_acceleration(const MdState& state) const {
   std::array kinetic{0.0};
   for (std::size_t i = 0; i < noise_.size(); ++i) {
-    kinetic[0] += system_->masses[i] * state.velocities[i].y * state.velocities[i].y;
+    kinetic[0] += system_->masses[i] * state.velocities[i][kY] * state.velocities[i][kY];
   }
   system_->field.communicator().sum(kinetic);
-  const Vec2 stretch = state.point.box;
-  return (kinetic[0] - stretch.y * (state.gradient.box.y + settings_.load * stretch.x)) /
+  const Vec2 stretch = state.point.box.stretch;
+  return (kinetic[0] -
+          stretch[kY] * (state.gradient.box.stretch[kY] + settings_.load * stretch[kX])) /
          piston_inertia_;
 }
 

@@ -24,17 +24,17 @@ struct MdSettings {
 
 // Also holds the derivatives with respect to a state.
 struct MdState {
-  Coordinates point;
+  Coordinates<2> point;
   std::vector<Vec2> velocities;  // per owned bead
   BarostatRates<double> barostat{};
   std::int64_t step = 0;
-  Coordinates gradient{};  // of U at `point`; advance() sets it
+  Coordinates<2> gradient{};  // of U at `point`; advance() sets it
 };
 
 class MolecularDynamics {
  public:
   // `system` outlives this.
-  MolecularDynamics(System& system, MdSettings settings);
+  MolecularDynamics(System<2>& system, MdSettings settings);
 
   // Returns false if the run became unstable, on all ranks. Collective.
   [[nodiscard]] bool advance(MdState& state, std::int64_t steps);
@@ -51,7 +51,7 @@ class MolecularDynamics {
   void remove_momentum(MdState& state) const;
   [[nodiscard]] double piston_acceleration(const MdState& state) const;
 
-  System* system_;
+  System<2>* system_;
   MdSettings settings_;
   ChainBarostat barostat_;
   double piston_inertia_;

@@ -14,7 +14,7 @@ constexpr std::int64_t kCheckpointsPerLevel = 100;
 MdGradient MdAdjoint::run(MolecularDynamics& dynamics, MdState start, std::int64_t steps,
                           MdState by_end) {
   MdAdjoint adjoint(dynamics, std::move(by_end));
-  ForceField& field = dynamics.system_->field;
+  ForceField<2>& field = dynamics.system_->field;
   field.evaluate(start.point, start.gradient);
   adjoint.reverse_steps(start, steps);
   field.evaluate(start.point, start.gradient);
@@ -70,9 +70,9 @@ void MdAdjoint::reverse_momentum_removal(MdState& before) {
         Rotation(*system_, positions, before.point, before.velocities)
             .reverse(before.velocities, by_.state.velocities);
     for (std::size_t i = 0; i < positions.size(); ++i) {
-      by_.positions[i] += before.point.box * by_places[i];
-      by_.state.point.beads[i] += before.point.box * by_places[i];
-      by_.state.point.box += (positions[i] + before.point.beads[i]) * by_places[i];
+      by_.positions[i] += before.point.box.stretch * by_places[i];
+      by_.state.point.beads[i] += before.point.box.stretch * by_places[i];
+      by_.state.point.box.stretch += (positions[i] + before.point.beads[i]) * by_places[i];
     }
   }
   reverse_remove_mean(*system_, by_.state.velocities);
@@ -85,16 +85,16 @@ void MdAdjoint::reverse_kick(const MdState& before) {
   BarostatRates<double> rates = before.barostat;
   const double scale = std::exp(barostat.advance(rates, acceleration));
   const Vec2 kept = Vec2{1, scale} - (half / settings.damp) * Vec2{1, 1};
-  const Vec2 stretch = before.point.box, per_stretch = Vec2{1, 1} / stretch;
+  const Vec2 stretch = before.point.box.stretch, per_stretch = Vec2{1, 1} / stretch;
 
   MdState& by = by_.state;
   double by_scale = 0;
   for (std::size_t i = 0; i < by.velocities.size(); ++i) {
     const Vec2 by_pull = (half / system_->masses[i]) * (per_stretch * by.velocities[i]);
     by.gradient.beads[i] -= by_pull;
-    by.point.box += by_pull * per_stretch * before.gradient.beads[i];
+    by.point.box.stretch += by_pull * per_stretch * before.gradient.beads[i];
     by_.log_bath_energy += half / 2 * dot(by.velocities[i], dynamics_->noise_[i]);
-    by_scale += by.velocities[i].y * before.velocities[i].y;
+    by_scale += by.velocities[i][kY] * before.velocities[i][kY];
     by.velocities[i] = kept * by.velocities[i];
   }
 
@@ -102,12 +102,13 @@ void MdAdjoint::reverse_kick(const MdState& before) {
       barostat.reverse(before.barostat, acceleration, by_scale * scale, by.barostat);
   const double by_force = by_acceleration / dynamics_->piston_inertia_;
   for (std::size_t i = 0; i < by.velocities.size(); ++i) {
-    by.velocities[i].y += 2 * by_force * system_->masses[i] * before.velocities[i].y;
+    by.velocities[i][kY] += 2 * by_force * system_->masses[i] * before.velocities[i][kY];
   }
-  by.gradient.box.y -= by_force * stretch.y;
-  by.point.box -=
-      by_force * Vec2{settings.load * stretch.y, before.gradient.box.y + settings.load * stretch.x};
-  by_.load -= by_force * stretch.x * stretch.y;
+  by.gradient.box.stretch[kY] -= by_force * stretch[kY];
+  by.point.box.stretch -=
+      by_force * Vec2{settings.load * stretch[kY],
+                      before.gradient.box.stretch[kY] + settings.load * stretch[kX]};
+  by_.load -= by_force * stretch[kX] * stretch[kY];
   by_.log_piston_energy -= by_acceleration * acceleration;
 }
 
@@ -117,23 +118,23 @@ void MdAdjoint::reverse_forces() {
   system_->field.hessian_product(by.gradient, product_);
   system_->field.add_parameter_gradient(by.gradient, by_.parameters);
   for (std::size_t i = 0; i < by.velocities.size(); ++i) by.point.beads[i] += product_.beads[i];
-  by.point.box += product_.box;
+  by.point.box.stretch += product_.box.stretch;
   std::ranges::fill(by.gradient.beads, Vec2{});
-  by.gradient.box = {};
+  by.gradient.box.stretch = {};
 }
 
 void MdAdjoint::reverse_drift(const MdState& start, const MdState& after) {
   const double step = dynamics_->settings_.timestep;
-  const Vec2 stretch = after.point.box, reach = Vec2{step, step} / stretch;
+  const Vec2 stretch = after.point.box.stretch, reach = Vec2{step, step} / stretch;
   MdState& by = by_.state;
   Vec2 by_reach;
   for (std::size_t i = 0; i < by.velocities.size(); ++i) {
     by.velocities[i] += reach * by.point.beads[i];
     by_reach += after.velocities[i] * by.point.beads[i];
   }
-  by.point.box -= by_reach * reach / stretch;
-  by.barostat[0] += by.point.box.y * stretch.y * step;
-  by.point.box.y *= stretch.y / start.point.box.y;
+  by.point.box.stretch -= by_reach * reach / stretch;
+  by.barostat[0] += by.point.box.stretch[kY] * stretch[kY] * step;
+  by.point.box.stretch[kY] *= stretch[kY] / start.point.box.stretch[kY];
 }
 
 }  // namespace gmds

@@ -11,7 +11,7 @@ namespace gmds {
 // Derivatives with respect to all that a run depends on.
 struct MdGradient {
   MdState state;
-  ParameterGradient parameters;
+  ParameterGradient<2> parameters;
   std::vector<Vec2> positions;  // those of MdSettings
   double load = 0, log_bath_energy = 0, log_piston_energy = 0;
 };
@@ -33,10 +33,10 @@ class MdAdjoint {
   void reverse_drift(const MdState& start, const MdState& after);
 
   MolecularDynamics* dynamics_;
-  System* system_;
+  System<2>* system_;
   MdGradient by_;
   MdState middle_, end_;  // of the step being reversed
-  Coordinates product_;
+  Coordinates<2> product_;
 };
 
 }  // namespace gmds

@@ -5,42 +5,29 @@
 namespace gmds {
 namespace {
 
-Vec2 summed_over_ranks(const System& system, Vec2 part) {
-  std::array sums{part.x, part.y};
-  system.field.communicator().sum(sums);
-  return {sums[0], sums[1]};
-}
-
-Vec2 turned_left(Vec2 vector) { return {-vector.y, vector.x}; }
+Vec2 turned_left(Vec2 vector) { return {-vector[kY], vector[kX]}; }
 
 }  // namespace
 
-void remove_mean(const System& system, std::span<Vec2> values) {
-  Vec2 sum;
-  for (std::size_t i = 0; i < values.size(); ++i) sum += system.masses[i] * values[i];
-  const Vec2 mean = (1 / system.total_mass) * summed_over_ranks(system, sum);
-  for (Vec2& value : values) value -= mean;
-}
-
-void reverse_remove_mean(const System& system, std::span<Vec2> adjoint) {
+void reverse_remove_mean(const System<2>& system, std::span<Vec2> adjoint) {
   Vec2 sum;
   for (const Vec2 value : adjoint) sum += value;
-  const Vec2 per_mass = (1 / system.total_mass) * summed_over_ranks(system, sum);
+  const Vec2 per_mass = (1 / system.total_mass) * system.field.communicator().summed(sum);
   for (std::size_t i = 0; i < adjoint.size(); ++i) adjoint[i] -= system.masses[i] * per_mass;
 }
 
-Rotation::Rotation(const System& system, std::span<const Vec2> positions, const Coordinates& point,
-                   std::span<const Vec2> velocities)
+Rotation::Rotation(const System<2>& system, std::span<const Vec2> positions,
+                   const Coordinates<2>& point, std::span<const Vec2> velocities)
     : system_(&system), arms_(positions.size()) {
   for (std::size_t i = 0; i < arms_.size(); ++i) {
-    arms_[i] = point.box * (positions[i] + point.beads[i]);
+    arms_[i] = point.box.stretch * (positions[i] + point.beads[i]);
   }
   remove_mean(system, arms_);
   Vec2 sums;
   for (std::size_t i = 0; i < arms_.size(); ++i) {
     sums += system.masses[i] * Vec2{dot(arms_[i], arms_[i]), cross(arms_[i], velocities[i])};
   }
-  const auto [inertia, angular_momentum] = summed_over_ranks(system, sums);
+  const auto [inertia, angular_momentum] = system.field.communicator().summed(sums).values;
   inertia_ = inertia;
   rate_ = angular_momentum / inertia;
 }

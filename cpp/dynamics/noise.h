@@ -28,4 +28,11 @@ inline Vec2 gaussian_pair(std::uint64_t seed, std::int64_t step, std::int64_t id
   return {radius * std::cos(angle), radius * std::sin(angle)};
 }
 
+template <int D>
+Vec<D> gaussian(std::uint64_t seed, std::int64_t step, std::int64_t id) {
+  Vec<D> numbers = resized<D>(gaussian_pair(seed, step, id));
+  if constexpr (D == 3) numbers[kZ] = gaussian_pair(seed, step, ~id)[kX];
+  return numbers;
+}
+
 }  // namespace gmds

@@ -13,6 +13,7 @@ class Metadata {
   Metadata() = default;
   explicit Metadata(std::string_view json);
 
+  [[nodiscard]] bool has(const std::string& path) const { return values_.contains(path); }
   // Both throw if the path is missing.
   [[nodiscard]] const std::string& text(const std::string& path) const;
   [[nodiscard]] double number(const std::string& path) const;

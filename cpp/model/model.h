@@ -5,26 +5,48 @@
 #include <span>
 #include <string>
 
-#include "engine.h"
+#include "model/graph.h"
 #include "model/metadata.h"
-#include "system.h"
 
 namespace gmds {
 
-inline constexpr std::size_t kHistory = 3;
-inline constexpr int kModelFormat = 1;
+inline constexpr int kModelFormat = 2;
 
 class Model {
  public:
+  explicit Model(Metadata metadata)
+      : metadata_(std::move(metadata)),
+        view_(metadata_.has("view") && metadata_.text("view") == "invariant" ? View::kInvariant
+                                                                             : View::kPlanar) {}
   virtual ~Model() = default;
 
-  [[nodiscard]] virtual const Metadata& metadata() const = 0;
+  [[nodiscard]] const Metadata& metadata() const { return metadata_; }
+  [[nodiscard]] View view() const { return view_; }
+
+  void forget_topology() { graph_.settled = false; }
 
   // Runs the network on the graph at `point`, exchanging ghosts between its layers. `history` has
-  // kHistory vectors per owned bead, and `output` gets two numbers per owned bead; the preset says
-  // what they mean. Collective.
-  virtual void predict(const System& system, Coordinates& point, std::span<const Vec2> history,
-                       const Settings& settings, std::span<Vec2> output) = 0;
+  // kHistory vectors per owned bead, and `output` gets one; the preset says what they mean. An
+  // invariant model gives the same for every axis. Collective.
+  template <int D>
+  void predict(const System<D>& system, Coordinates<D>& point, std::span<const Vec<D>> history,
+               const Settings& settings, std::span<Vec<D>> output) {
+    graph_.update(system, point, history, settings, view_);
+    raw_.resize(output.size());
+    run(graph_, raw_);
+    for (std::size_t i = 0; i < raw_.size(); ++i) {
+      output[i] =
+          view_ == View::kPlanar ? resized<D>(raw_[i]) : Vec<D>::all((raw_[i][0] + raw_[i][1]) / 2);
+    }
+  }
+
+ private:
+  virtual void run(const Graph& graph, std::span<Vec2> output) = 0;
+
+  Metadata metadata_;
+  View view_;
+  Graph graph_;
+  std::vector<Vec2> raw_;
 };
 
 // Both throw with the reason if the file or the device cannot be used.

@@ -10,7 +10,6 @@
 
 #include "message.h"
 #include "model/archive.h"
-#include "model/graph.h"
 #include "model/model.h"
 #include "model/stored_code.h"
 
@@ -48,52 +47,28 @@ class PlainExecution {
   c10::InferenceMode inference_;
 };
 
-// What the network may scale its inputs by. simulator/graph.py lists the same.
-std::array<double, kHistory + 4> scales(const System& system, std::span<const Vec2> history,
-                                        const Settings& settings) {
-  std::array<double, kHistory> squares{};
-  for (std::size_t i = 0; i < history.size(); i += kHistory) {
-    for (std::size_t k = 0; k < kHistory; ++k) squares[k] += dot(history[i + k], history[i + k]);
-  }
-  system.field.communicator().sum(squares);
-  const double values = 2 * system.total_beads, step = settings.timestep;
-  return {squares[0] / values,
-          squares[1] / values,
-          squares[2] / values,
-          system.mean_length,
-          system.mean_stiffness,
-          step / settings.damp,
-          step * step * system.mean_stiffness * system.total_beads / system.total_mass};
-}
-
 class ScriptedModel final : public Model {
  public:
-  ScriptedModel(torch::jit::Module module, Metadata metadata, at::Device device)
-      : module_(std::move(module)),
-        metadata_(std::move(metadata)),
+  ScriptedModel(torch::jit::Module module, const Metadata& metadata, at::Device device)
+      : Model(metadata),
+        module_(std::move(module)),
         device_(device),
-        layers_(static_cast<int>(metadata_.number("architecture.layers"))) {}
+        layers_(static_cast<int>(metadata.number("architecture.layers"))) {}
 
-  [[nodiscard]] const Metadata& metadata() const override { return metadata_; }
-
-  void predict(const System& system, Coordinates& point, std::span<const Vec2> history,
-               const Settings& settings, std::span<Vec2> output) override {
-    graph_.update(system, point);
-    auto sizes = scales(system, history, settings);
-    const std::int64_t owned = system.field.owned();
-    const auto edges = static_cast<std::int64_t>(graph_.size());
+ private:
+  void run(const Graph& graph, std::span<Vec2> output) override {
+    const std::int64_t owned = graph.owned, edges = graph.edges;
     try {
       const PlainExecution plain;
-      const at::Tensor scale = view(sizes.data(), {sizes.size()}, at::kDouble);
+      const at::Tensor scale = wrap(graph.scales.data(), {kHistory + 4}, at::kDouble);
       const at::Tensor ends =
-          view(graph_.ends(), {2, static_cast<std::int64_t>(graph_.capacity())}, at::kLong)
-              .narrow(1, 0, edges);
-      const at::Tensor features =
-          call("encode_edges", view(graph_.features(), {edges, kEdgeFeatures}, at::kFloat), scale);
+          wrap(graph.ends.data(), {2, std::ssize(graph.ends) / 2}, at::kLong).narrow(1, 0, edges);
+      const at::Tensor features = call(
+          "encode_edges", wrap(graph.features.data(), {edges, kEdgeFeatures}, at::kFloat), scale);
       at::Tensor nodes =
-          call("encode", view(history.data(), {owned, kHistory, 2}, at::kDouble), scale);
+          call("encode", wrap(graph.history.data(), {owned, kHistory, 2}, at::kDouble), scale);
       for (int layer = 0; layer < layers_; ++layer) {
-        nodes = call("process", layer, with_ghosts(nodes, system.field), ends, features, owned);
+        nodes = call("process", layer, with_ghosts(nodes, graph), ends, features, owned);
       }
       at::from_blob(output.data(), {owned, 2}, at::kDouble).copy_(call("decode", nodes, scale));
     } catch (const std::exception& error) {
@@ -101,8 +76,7 @@ class ScriptedModel final : public Model {
     }
   }
 
- private:
-  at::Tensor view(const void* data, at::IntArrayRef shape, at::ScalarType type) const {
+  at::Tensor wrap(const void* data, at::IntArrayRef shape, at::ScalarType type) const {
     return at::from_blob(const_cast<void*>(data), shape, type).to(device_);
   }
 
@@ -111,22 +85,20 @@ class ScriptedModel final : public Model {
     return module_.get_method(method)({arguments...}).toTensor();
   }
 
-  [[nodiscard]] at::Tensor with_ghosts(const at::Tensor& owned, const ForceField& field) const {
+  [[nodiscard]] at::Tensor with_ghosts(const at::Tensor& owned, const Graph& graph) const {
     at::Tensor sites = owned.cpu().contiguous();
-    if (field.sites() > field.owned()) {
-      sites = at::empty({field.sites(), owned.size(1)}, sites.options());
-      sites.narrow(0, 0, field.owned()).copy_(owned);
+    if (graph.sites > graph.owned) {
+      sites = at::empty({graph.sites, owned.size(1)}, sites.options());
+      sites.narrow(0, 0, graph.owned).copy_(owned);
     }
-    field.communicator().exchange_ghosts(sites.data_ptr(),
-                                         static_cast<int>(sites.size(1) * sites.element_size()));
+    graph.communicator->exchange_ghosts(sites.data_ptr(),
+                                        static_cast<int>(sites.size(1) * sites.element_size()));
     return sites.to(device_);
   }
 
   torch::jit::Module module_;
-  Metadata metadata_;
   at::Device device_;
   int layers_;
-  Graph graph_;
 };
 
 std::string read_metadata(std::istream& archive) {

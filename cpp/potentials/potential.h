@@ -2,59 +2,73 @@
 #pragma once
 
 #include <cstddef>
+#include <memory>
 #include <optional>
 #include <span>
 #include <vector>
 
+#include "box.h"
 #include "topology.h"
 
 namespace gmds {
 
-// How a term looks to the graph network.
-struct EdgeKind {
-  double stiffness = 0;
-  bool bonded = true;
+// The harmonic spring that is most like a term.
+struct Spring {
+  double stiffness = 0, rest_length = 0;
 };
 
 // LAMMPS softens a straight angle within 0.001 radians. A strut gives way by that much under any
 // load, which is no buckling, so a test of stability takes the curvature without the softening.
 enum class Corners { kRounded, kSharp };
 
-// A list of terms, each an energy of one or two link vectors d.
+// A list of terms of one law, each an energy of one or two link vectors d.
+template <int D>
 class Potential {
  public:
-  // Where evaluate() reads and writes. It works at d = stretch · unstretched.
+  // Where evaluate() reads and writes. It works at d = deformation · unstretched.
   struct Workspace {
-    Vec2 stretch;
+    Box<D> deformation;
     int owned = 0;
-    const Vec2* unstretched = nullptr;  // per link
-    Vec2* slope = nullptr;              // per link: ∂E/∂d
-    Mat2* curvature = nullptr;          // per term, links_per_term()² blocks: ∂²E/∂d∂d
+    const Vec<D>* unstretched = nullptr;  // per link
+    Vec<D>* slope = nullptr;              // per link: ∂E/∂d
+    Mat<D>* curvature = nullptr;          // per term, links_per_term()² blocks: ∂²E/∂d∂d
     Corners corners = Corners::kRounded;
   };
 
+  Potential(const TermList& list, const Law& law) : coefficients_(list.coefficients), law_(&law) {
+    links_.reserve(list.links.size());
+    for (const auto& [from, to, reference] : list.links)
+      links_.push_back({from, to, resized<D>(reference)});
+  }
   virtual ~Potential() = default;
-
-  [[nodiscard]] virtual std::size_t links_per_term() const = 0;
 
   // Differentiates terms [begin, end). Returns the energy of those that start on an owned site.
   [[nodiscard]] virtual double evaluate(std::size_t begin, std::size_t end,
                                         const Workspace& space) const = 0;
 
-  // The derivative of Σ change · ∂E/∂d with respect to the term's two coefficients.
+  // Adds the derivative of Σ change · ∂E/∂d with respect to the term's coefficients to `sums`.
   // `vectors` and `change` hold one entry per link of the term.
-  [[nodiscard]] virtual Vec2 coefficient_gradient(std::size_t term, const Vec2* vectors,
-                                                  const Vec2* change) const = 0;
+  virtual void add_coefficient_gradient(std::size_t term, const Vec<D>* vectors,
+                                        const Vec<D>* change, double* sums) const = 0;
 
-  // Nothing if the term, at this length, is not an edge of the graph.
-  [[nodiscard]] virtual std::optional<EdgeKind> edge(std::size_t term, double length) const = 0;
+  // Nothing for an angle, and for a pair that this length puts beyond its cutoff.
+  [[nodiscard]] virtual std::optional<Spring> spring(std::size_t term, double length) const = 0;
 
+  [[nodiscard]] const Law& law() const { return *law_; }
   // The links of all terms, term by term.
-  [[nodiscard]] std::span<const Link> links() const { return links_; }
+  [[nodiscard]] std::span<const Link<D>> links() const { return links_; }
+  [[nodiscard]] std::size_t links_per_term() const { return law_->links(); }
   [[nodiscard]] std::size_t size() const { return links_.size() / links_per_term(); }
 
  protected:
-  std::vector<Link> links_;
+  std::vector<Link<D>> links_;
+  std::vector<double> coefficients_;
+
+ private:
+  const Law* law_;
 };
+
+template <int D>
+std::unique_ptr<Potential<D>> make_potential(const TermList& list, const Tables& tables);
 
 }  // namespace gmds

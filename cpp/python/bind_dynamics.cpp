@@ -9,18 +9,17 @@ namespace {
 // Displacement, stretch, velocities and the barostat's four rates as (2, 2).
 using MdTensors = std::array<Tensor, 4>;
 
-MdState to_state(const ForceField& field, const MdTensors& tensors, std::int64_t step) {
-  const std::vector<Vec2> rates = to_vectors(tensors[3], 2);
+MdState to_state(const ForceField<2>& field, const MdTensors& tensors, std::int64_t step) {
+  const std::vector<Vec2> rates = to_rows<Vec2>(tensors[3], 2);
   return {.point = to_coordinates(field, tensors[0], tensors[1]),
-          .velocities = to_vectors(tensors[2], field.owned()),
-          .barostat = {rates[0].x, rates[0].y, rates[1].x, rates[1].y},
+          .velocities = to_rows<Vec2>(tensors[2], field.owned()),
+          .barostat = {rates[0][kX], rates[0][kY], rates[1][kX], rates[1][kY]},
           .step = step};
 }
 
 MdTensors to_tensors(const MdState& state) {
-  const auto [piston, first, second, third] = state.barostat;
-  return {to_tensor(state.point.beads), to_tensor(state.point.box), to_tensor(state.velocities),
-          to_tensor(std::array{Vec2{piston, first}, Vec2{second, third}})};
+  return {to_tensor(state.point.beads), copied(&state.point.box, {2}), to_tensor(state.velocities),
+          copied(&state.barostat, {2, 2})};
 }
 
 MdSettings md_settings(double timestep, double erate, double damp, double load, double bath_energy,
@@ -30,18 +29,18 @@ MdSettings md_settings(double timestep, double erate, double damp, double load, 
           damp,        load,
           bath_energy, piston_energy,
           piston_damp, piston_friction,
-          seed,        to_vectors(positions, positions.size(0))};
+          seed,        to_rows<Vec2>(positions, positions.size(0))};
 }
 
 // None if the run became unstable.
-std::optional<MdTensors> md_advance(System& system, const MdSettings& settings,
+std::optional<MdTensors> md_advance(System<2>& system, const MdSettings& settings,
                                     const MdTensors& start, std::int64_t step, std::int64_t steps) {
   MdState state = to_state(system.field, start, step);
   if (!MolecularDynamics(system, settings).advance(state, steps)) return std::nullopt;
   return to_tensors(state);
 }
 
-py::tuple md_backward(System& system, const MdSettings& settings, const MdTensors& start,
+py::tuple md_backward(System<2>& system, const MdSettings& settings, const MdTensors& start,
                       std::int64_t step, std::int64_t steps, const MdTensors& by_end) {
   MolecularDynamics dynamics(system, settings);
   const MdGradient by = MdAdjoint::run(dynamics, to_state(system.field, start, step), steps,
@@ -51,19 +50,19 @@ py::tuple md_backward(System& system, const MdSettings& settings, const MdTensor
                         std::array{by.load, by.log_bath_energy, by.log_piston_energy});
 }
 
-Tensor adam_refine(System& system, const AdamItpoSettings& settings, double load,
+Tensor adam_refine(System<2>& system, const AdamItpoSettings& settings, double load,
                    const Tensor& anchors, const Tensor& stretch, double strain_per_step) {
-  Coordinates point = to_coordinates(system.field, anchors, stretch);
+  Coordinates<2> point = to_coordinates(system.field, anchors, stretch);
   AdamItpo(system, settings, load).refine(point, strain_per_step);
   return to_tensor(point.beads);
 }
 
-py::tuple adam_backward(System& system, const AdamItpoSettings& settings, double load,
+py::tuple adam_backward(System<2>& system, const AdamItpoSettings& settings, double load,
                         const Tensor& refined, const Tensor& stretch, const Tensor& by_refined) {
   const AdamItpoGradient by = AdamItpo(system, settings, load)
                                   .backward(to_coordinates(system.field, refined, stretch),
-                                            to_vectors(by_refined, system.field.owned()));
-  return py::make_tuple(by.converged, to_tensor(by.start.beads), to_tensor(by.start.box),
+                                            to_rows<Vec2>(by_refined, system.field.owned()));
+  return py::make_tuple(by.converged, to_tensor(by.start.beads), copied(&by.start.box, {2}),
                         to_tensor(by.parameters.references), to_tensor(by.parameters.coefficients),
                         std::array{by.load, by.mean_stiffness, by.mean_length});
 }

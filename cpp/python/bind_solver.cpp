@@ -1,150 +1,188 @@
 // The force field and the Newton solver, for one process.
+#include "diagnosis/friction.h"
+#include "laws/table.h"
 #include "python/tensors.h"
-#include "solver/newton.h"
+#include "solver/adjoint.h"
 #include "stepping/instability.h"
 
 namespace gmds::python {
 namespace {
 
-// `ends` (links, 2), `references` (links, 2) and `coefficients` (terms, 2) run over bonds, then
-// angles, then pairs, as in ParameterGradient. `cutoffs` has one value per pair.
-std::unique_ptr<System> make_system(const Tensor& masses, const Tensor& ids, const Tensor& ends,
-                                    const Tensor& references, const Tensor& coefficients,
-                                    std::size_t bonds, std::size_t angles, const Tensor& cutoffs) {
-  const std::size_t pairs = cutoffs.numel();
-  const auto cutoff_of = cutoffs.accessor<double, 1>();
+template <int D>
+std::vector<Vec3> in_space(const Tensor& tensor) {
+  std::vector<Vec3> vectors;
+  for (const Vec<D>& row : to_rows<Vec<D>>(tensor, tensor.size(0)))
+    vectors.push_back(resized<3>(row));
+  return vectors;
+}
+
+// `lists` gives each law with its number of terms, and `ends`, `references` and `coefficients` run
+// over those in turn. `held` and `loads` have a row per bead, or none.
+template <int D>
+std::unique_ptr<System<D>> make_system(const Tensor& masses, const Tensor& ids, const Tensor& ends,
+                                       const Tensor& references, const Tensor& coefficients,
+                                       const std::vector<std::pair<int, int>>& lists, Tables tables,
+                                       const Tensor& held, const Tensor& loads) {
   static Communicator serial;
-  const auto vectors = to_vectors(references, bonds + 2 * angles + pairs);
-  const auto values = to_vectors(coefficients, bonds + angles + pairs);
-  const auto sites = ends.accessor<std::int64_t, 2>();
-  Topology topology;
-  topology.owned = topology.sites = static_cast<int>(masses.numel());
-  TORCH_CHECK_VALUE(ends.numel() == references.numel() && ids.numel() == masses.numel(),
-                    "the network's tensors differ in length");
-  const auto mass_of = masses.accessor<double, 1>();
-  const auto id_of = ids.accessor<std::int64_t, 1>();
-  for (int i = 0; i < topology.owned; ++i) {
-    topology.masses.push_back(mass_of[i]);
-    topology.ids.push_back(id_of[i]);
+  const int count = static_cast<int>(masses.numel());
+  Topology topology{count,
+                    count,
+                    to_rows<double>(masses, count),
+                    {},
+                    in_space<D>(held),
+                    in_space<D>(loads),
+                    {},
+                    std::move(tables)};
+  std::int64_t links = 0, numbers = 0;
+  for (const auto& [law, terms] : lists) {
+    links += terms * kLaws.at(law).links();
+    numbers += terms * kLaws.at(law).width();
   }
-  std::int64_t next = 0;
-  const auto link = [&] {
-    const std::int64_t from = sites[next][0], to = sites[next][1];
-    TORCH_CHECK_VALUE(std::min(from, to) >= 0 && std::max(from, to) < topology.sites,
-                      "a bond or angle names a bead that the network does not have");
-    return Link{static_cast<int>(from), static_cast<int>(to), vectors[next++]};
-  };
-  for (std::size_t term = 0; term < values.size(); ++term) {
-    const auto [strength, rest] = values[term];
-    if (term < bonds) {
-      topology.bonds.push_back({link(), strength, rest});
-    } else if (term < bonds + angles) {
-      topology.angles.push_back({link(), link(), strength, rest});
-    } else {
-      topology.pairs.push_back({link(), strength, rest, cutoff_of[term - bonds - angles]});
+  TORCH_CHECK_VALUE(ends.numel() == 2 * links && ids.numel() == count &&
+                        held.sizes() == loads.sizes() &&
+                        (held.size(0) == 0 || held.size(0) == count),
+                    "the network's tensors differ in length");
+  const auto id_of = ids.accessor<std::int64_t, 1>();
+  for (int i = 0; i < count; ++i) topology.ids.push_back(id_of[i]);
+  const auto vectors = to_rows<Vec<D>>(references, links);
+  const auto values = to_rows<double>(coefficients, numbers);
+  const auto sites = ends.accessor<std::int64_t, 2>();
+  auto value = values.begin();
+  for (std::int64_t next = 0; const auto& [law, terms] : lists) {
+    TermList& list = topology.lists.emplace_back(TermList{law});
+    list.coefficients.assign(value, value + terms * kLaws.at(law).width());
+    value += std::ssize(list.coefficients);
+    list.links.resize(terms * kLaws.at(law).links());
+    for (Link<3>& link : list.links) {
+      const std::int64_t from = sites[next][0], to = sites[next][1];
+      TORCH_CHECK_VALUE(std::min(from, to) >= 0 && std::max(from, to) < count,
+                        "a bond or angle names a bead that the network does not have");
+      link = {static_cast<int>(from), static_cast<int>(to), resized<3>(vectors[next++])};
     }
   }
-  return std::make_unique<System>(topology, serial);
+  return std::make_unique<System<D>>(topology, serial);
 }
 
-py::tuple evaluate(System& system, const Tensor& displacement, const Tensor& stretch) {
-  Coordinates point = to_coordinates(system.field, displacement, stretch), gradient;
+template <int D>
+py::tuple evaluate(System<D>& system, const Tensor& displacement, const Tensor& box) {
+  Coordinates<D> point = to_coordinates(system.field, displacement, box), gradient;
   const double energy = system.field.evaluate(point, gradient);
-  return py::make_tuple(energy, to_tensor(gradient.beads), to_tensor(gradient.box));
+  return py::make_tuple(energy, to_tensor(gradient.beads), to_tensor(gradient.box, box));
 }
 
-// The derivatives of direction · ∂U/∂(u, λ) with respect to u, λ, references and coefficients.
-py::tuple second_derivatives(const ForceField& field, Coordinates& direction) {
-  Coordinates product;
-  ParameterGradient parameters = field.zero_parameter_gradient();
+// The derivatives of direction · ∂U/∂(u, F) with respect to u, F, references and coefficients.
+template <int D>
+py::tuple gradient_backward(System<D>& system, const Tensor& displacement, const Tensor& box,
+                            const Tensor& along_beads, const Tensor& along_box) {
+  ForceField<D>& field = system.field;
+  Coordinates<D> point = to_coordinates(field, displacement, box), product;
+  Coordinates<D> direction = to_coordinates(field, along_beads, along_box);
+  ParameterGradient<D> parameters = field.zero_parameter_gradient();
+  field.evaluate(point, product);
   field.hessian_product(direction, product);
   field.add_parameter_gradient(direction, parameters);
-  return py::make_tuple(to_tensor(product.beads), to_tensor(product.box),
+  return py::make_tuple(to_tensor(product.beads), to_tensor(product.box, box),
                         to_tensor(parameters.references), to_tensor(parameters.coefficients));
 }
 
-py::tuple gradient_backward(System& system, const Tensor& displacement, const Tensor& stretch,
-                            const Tensor& along_beads, const Tensor& along_box) {
-  Coordinates point = to_coordinates(system.field, displacement, stretch), gradient;
-  Coordinates direction = to_coordinates(system.field, along_beads, along_box);
-  system.field.evaluate(point, gradient);
-  return second_derivatives(system.field, direction);
+template <int D>
+py::tuple settle(System<D>& system, const Tensor& displacement, const Tensor& box,
+                 const Tensor& free, double load, double damp, double duration) {
+  const auto point = settled(system, to_coordinates(system.field, displacement, box),
+                             to_box<D>(free), load, damp, duration);
+  return py::make_tuple(to_tensor(point.beads), to_tensor(point.box, box));
 }
 
-template <class Scalar>
+template <int D>
+Tensor kicks(const System<D>& system, double damp, double time, std::uint64_t key) {
+  return to_tensor(thermal_kicks(system, damp, time, key));
+}
+
+template <int D>
+double strain_from_supports(const System<D>& system, double step, const Tensor& rates) {
+  const auto rows = to_rows<Vec<D>>(rates, system.masses.size());
+  return system.strain_from_supports(step, [&](std::size_t i) { return rows[i]; });
+}
+
+template <int D, class Scalar>
 class Solver {
  public:
-  Solver(System& system, bool free_x) : system_(&system), field_(&system.field), newton_(system) {
-    problem_.free_axes = {free_x ? 1.0 : 0.0, 1};
+  Solver(System<D>& system, const Tensor& free) : system_(&system), newton_(system) {
+    problem_.free = to_box<D>(free);
   }
 
   py::tuple minimize(const Tensor& anchors, const Tensor& weights, double load,
-                     const Tensor& displacement, const Tensor& stretch, double accuracy,
+                     const Tensor& displacement, const Tensor& box, double accuracy,
                      int max_iterations) {
-    anchors_ = to_vectors(anchors, field_->owned());
-    problem_.anchors = anchors_;
+    state(anchors, weights, load, box);
     problem_.accuracy = accuracy;
     problem_.max_iterations = max_iterations;
-    Coordinates point = prepare(weights, load, displacement, stretch);
-    const NewtonResult result = newton_.minimize(problem_, point);
-    return py::make_tuple(to_tensor(point.beads), to_tensor(point.box), result);
+    Coordinates<D> point = to_coordinates(system_->field, displacement, box);
+    const bool converged = newton_.minimize(problem_, point).converged && is_upright(point.box);
+    return py::make_tuple(to_tensor(point.beads), to_tensor(point.box, box), converged);
   }
 
-  // Returns whether it converged, the adjoint x = (∇²Φ)⁻¹ b, and second_derivatives along x.
-  py::tuple backward(const Tensor& weights, double load, const Tensor& displacement,
-                     const Tensor& stretch, const Tensor& by_beads, const Tensor& by_box,
-                     double reduction) {
-    Coordinates point = prepare(weights, load, displacement, stretch), adjoint = field_->zeros();
-    const Coordinates right_side = to_coordinates(*field_, by_beads, by_box);
-    const auto result = newton_.solve_hessian(problem_, point, right_side, reduction, adjoint);
-    return py::make_tuple(result.converged, to_tensor(adjoint.beads), to_tensor(adjoint.box),
-                          second_derivatives(*field_, adjoint));
+  // Returns the members of a ProblemGradient.
+  py::tuple backward(const Tensor& anchors, const Tensor& weights, double load, const Tensor& base,
+                     const Tensor& displacement, const Tensor& box, const Tensor& by_beads,
+                     const Tensor& by_box, double reduction) {
+    state(anchors, weights, load, base);
+    const ForceField<D>& field = system_->field;
+    const auto by =
+        through_minimum(*system_, newton_, problem_, to_coordinates(field, displacement, box),
+                        to_coordinates(field, by_beads, by_box), reduction);
+    return py::make_tuple(by.converged, to_tensor(by.anchors), to_tensor(by.weights),
+                          copied(&by.load, {}), to_tensor(by.base, base),
+                          to_tensor(by.parameters.references),
+                          to_tensor(by.parameters.coefficients));
   }
 
-  bool grows(const Tensor& displacement, const Tensor& stretch, double load, double damp,
-             double rate) {
-    const Coordinates point = to_coordinates(*field_, displacement, stretch);
-    return grows_faster(*system_, newton_, point, load, damp, rate);
+  bool grows(const Tensor& displacement, const Tensor& box, double load, double damp, double rate) {
+    return grows_faster(*system_, newton_, to_coordinates(system_->field, displacement, box),
+                        problem_.free, load, damp, rate);
   }
 
  private:
-  Coordinates prepare(const Tensor& weights, double load, const Tensor& displacement,
-                      const Tensor& stretch) {
-    weights_ = to_vectors(weights, field_->owned());
-    problem_.weights = weights_;
+  void state(const Tensor& anchors, const Tensor& weights, double load, const Tensor& base) {
+    problem_.anchors = anchors_ = to_rows<Vec<D>>(anchors, system_->masses.size());
+    problem_.weights = weights_ = to_rows<double>(weights, system_->masses.size());
     problem_.load = load;
-    return to_coordinates(*field_, displacement, stretch);
+    problem_.base = to_box<D>(base);
   }
 
-  System* system_;
-  ForceField* field_;
-  Newton<Scalar> newton_;
-  Problem problem_;
-  std::vector<Vec2> anchors_, weights_;
+  System<D>* system_;
+  Newton<D, Scalar> newton_;
+  Problem<D> problem_;
+  std::vector<Vec<D>> anchors_;
+  std::vector<double> weights_;
 };
 
-template <class Scalar>
-auto bind_newton(py::module_& module, const char* name) {
-  return py::class_<Solver<Scalar>>(module, name)
-      .def(py::init<System&, bool>(), py::keep_alive<1, 2>())
-      .def("minimize", &Solver<Scalar>::minimize)
-      .def("backward", &Solver<Scalar>::backward);
+template <int D, class Scalar>
+auto bind_newton(py::handle scope, const char* name) {
+  return py::class_<Solver<D, Scalar>>(scope, name)
+      .def(py::init<System<D>&, const Tensor&>(), py::keep_alive<1, 2>())
+      .def("minimize", &Solver<D, Scalar>::minimize);
+}
+
+template <int D>
+void bind_system(py::module_& module, const char* name) {
+  py::class_<System<D>> system(module, name);
+  system.def(py::init(&make_system<D>))
+      .def_property_readonly("swing_time", &System<D>::swing_time)
+      .def("evaluate", &evaluate<D>)
+      .def("gradient_backward", &gradient_backward<D>)
+      .def("settled", &settle<D>)
+      .def("thermal_kicks", &kicks<D>)
+      .def("strain_from_supports", &strain_from_supports<D>);
+  bind_newton<D, float>(system, "SingleNewton").def("grows", &Solver<D, float>::grows);
+  bind_newton<D, double>(system, "DoubleNewton").def("backward", &Solver<D, double>::backward);
 }
 
 }  // namespace
 
 void bind_solver(py::module_& module) {
-  py::class_<System>(module, "System")
-      .def(py::init(&make_system))
-      .def_property_readonly("swing_time", &System::swing_time)
-      .def("evaluate", &evaluate)
-      .def("gradient_backward", &gradient_backward);
-  py::class_<NewtonResult>(module, "NewtonResult")
-      .def_readonly("converged", &NewtonResult::converged)
-      .def_readonly("iterations", &NewtonResult::iterations)
-      .def_readonly("residual", &NewtonResult::residual);
-  bind_newton<float>(module, "SingleNewton").def("grows", &Solver<float>::grows);
-  bind_newton<double>(module, "DoubleNewton");
+  bind_system<2>(module, "System2D");
+  bind_system<3>(module, "System3D");
 }
 
 }  // namespace gmds::python

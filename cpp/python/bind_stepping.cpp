@@ -1,11 +1,15 @@
 // The `fast` preset's scheme and step control, which Python follows with differentiable steps.
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
 #include "diagnosis/friction.h"
-#include "python/tensors.h"
 #include "stepping/implicit_scheme.h"
-#include "stepping/instability.h"
 #include "stepping/step_control.h"
 
 namespace gmds::python {
+
+namespace py = pybind11;
+
 namespace {
 
 // Any Python object with Motion's methods.
@@ -33,16 +37,10 @@ StepOutcome control(py::object moves, double length, double swing_time, std::int
   return control_step(motion, {length, swing_time, steps_before}, watch);
 }
 
-Tensor kicks(const System& system, double damp, double time, std::uint64_t key) {
-  return to_tensor(thermal_kicks(system, damp, time, key));
-}
-
-py::tuple friction(System& system, const Tensor& displacement, const Tensor& stretch,
-                   const Tensor& box, double erate, double damp, double pressure) {
-  const auto [shift, slow_rate] = measure_friction(
-      system, {.erate = erate, .damp = damp, .pressure = pressure, .box = to_vector(box)},
-      to_coordinates(system.field, displacement, stretch));
-  return py::make_tuple(shift, slow_rate);
+std::pair<double, double> friction(double shift, double swing_time, double damp, double duration,
+                                   double rate) {
+  const FrictionEffect effect = judge_friction(shift, swing_time, damp, duration, rate);
+  return {effect.shift, effect.slow_rate};
 }
 
 }  // namespace
@@ -66,8 +64,7 @@ void bind_stepping(py::module_& module) {
       .def_readonly("attempts", &StepOutcome::attempts)
       .def_readonly("branched", &StepOutcome::branched);
   module.def("control_step", &control);
-  module.def("thermal_kicks", &kicks);
-  module.def("friction_effect", &friction);
+  module.def("judge_friction", &friction);
 }
 
 }  // namespace gmds::python

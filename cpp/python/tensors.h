@@ -1,4 +1,6 @@
-// Between torch tensors and the core's types. Tensors are float64, on the CPU, of shape (n, 2).
+// Between torch tensors and the core's types. Tensors are float64, and on the CPU.
+//
+// A box is its entries in Voigt order. The shear entries may be left out where they are zero.
 #pragma once
 
 #include <ATen/core/Tensor.h>
@@ -17,31 +19,48 @@ namespace gmds::python {
 namespace py = pybind11;
 using at::Tensor;
 
-inline std::vector<Vec2> to_vectors(const Tensor& tensor, std::size_t count) {
-  TORCH_CHECK_VALUE(tensor.is_cpu() && tensor.numel() == static_cast<std::int64_t>(2 * count),
-                    "expected ", count, " pairs on the CPU, got shape ", tensor.sizes());
+// `Row` is made of doubles.
+template <class Row>
+std::vector<Row> to_rows(const Tensor& tensor, std::size_t count) {
+  constexpr std::size_t kBytes = sizeof(Row), kWidth = kBytes / sizeof(double);
+  TORCH_CHECK_VALUE(tensor.is_cpu() && static_cast<std::size_t>(tensor.numel()) == count * kWidth,
+                    "expected ", count, " rows of ", kWidth, " on the CPU, got shape ",
+                    tensor.sizes());
   const Tensor dense = tensor.contiguous();
-  const auto* first = reinterpret_cast<const Vec2*>(dense.const_data_ptr<double>());
+  const auto* first = reinterpret_cast<const Row*>(dense.const_data_ptr<double>());
   return {first, first + count};
 }
 
-inline Vec2 to_vector(const Tensor& tensor) { return to_vectors(tensor, 1)[0]; }
-
-inline Coordinates to_coordinates(const ForceField& field, const Tensor& beads, const Tensor& box) {
-  return {to_vectors(beads, field.sites()), to_vector(box)};
+template <int D>
+Box<D> to_box(const Tensor& tensor) {
+  return tensor.numel() == D ? Box<D>{to_rows<Vec<D>>(tensor, 1)[0]}
+                             : to_rows<Box<D>>(tensor, 1)[0];
 }
 
-inline Tensor to_tensor(std::span<const Vec2> vectors) {
-  Tensor tensor = at::empty({static_cast<std::int64_t>(vectors.size()), 2}, at::kDouble);
-  std::ranges::copy(vectors, reinterpret_cast<Vec2*>(tensor.data_ptr<double>()));
+template <int D>
+Coordinates<D> to_coordinates(const ForceField<D>& field, const Tensor& beads, const Tensor& box) {
+  return {to_rows<Vec<D>>(beads, field.sites()), to_box<D>(box)};
+}
+
+inline Tensor copied(const void* values, at::IntArrayRef shape) {
+  Tensor tensor = at::empty(shape, at::kDouble);
+  std::copy_n(static_cast<const double*>(values), tensor.numel(), tensor.data_ptr<double>());
   return tensor;
 }
 
-// Of shape (2).
-inline Tensor to_tensor(Vec2 vector) {
-  Tensor tensor = at::empty({2}, at::kDouble);
-  *reinterpret_cast<Vec2*>(tensor.data_ptr<double>()) = vector;
-  return tensor;
+template <int D>
+Tensor to_tensor(const std::vector<Vec<D>>& vectors) {
+  return copied(vectors.data(), {std::ssize(vectors), D});
+}
+
+inline Tensor to_tensor(const std::vector<double>& values) {
+  return copied(values.data(), {std::ssize(values)});
+}
+
+// With as many entries as `like`.
+template <int D>
+Tensor to_tensor(const Box<D>& box, const Tensor& like) {
+  return copied(&box, {like.numel()});
 }
 
 }  // namespace gmds::python

@@ -4,17 +4,17 @@
 
 namespace gmds {
 
-template <class Scalar>
-ConjugateGradient<Scalar>::ConjugateGradient(const Hessian<Scalar>& hessian)
+template <int D, class Scalar>
+ConjugateGradient<D, Scalar>::ConjugateGradient(const Hessian<D, Scalar>& hessian)
     : hessian_(&hessian),
       solution_(hessian.zeros()),
       residual_(solution_),
       direction_(solution_),
       product_(solution_) {}
 
-template <class Scalar>
-double ConjugateGradient<Scalar>::load(const Coordinates& right_side) {
-  const System& system = hessian_->system();
+template <int D, class Scalar>
+double ConjugateGradient<D, Scalar>::load(const Coordinates<D>& right_side) {
+  const System<D>& system = hessian_->system();
   // Scaled up, so that squares of a nearly balanced force stay within single precision's range.
   const double scale = kHeadroom / (system.mean_stiffness * system.mean_length);
   for (Vector* vector : {&solution_, &residual_, &direction_, &product_}) {
@@ -22,18 +22,20 @@ double ConjugateGradient<Scalar>::load(const Coordinates& right_side) {
     vector->box = {};
   }
   for (std::size_t i = 0; i < system.masses.size(); ++i) {
-    residual_.beads[2 * i] = static_cast<Scalar>(scale * right_side.beads[i].x);
-    residual_.beads[2 * i + 1] = static_cast<Scalar>(scale * right_side.beads[i].y);
+    for (int a = 0; a < D; ++a)
+      residual_.beads[kWidth * i + a] = static_cast<Scalar>(scale * right_side.beads[i][a]);
   }
-  residual_.box = (scale / system.mean_length) * right_side.box;
+  for (int k = 0; const Box<D>& along : hessian_->directions()) {
+    residual_.box[k++] = (scale / system.mean_length) * dot(along, right_side.box);
+  }
   square_ = advance(0);
   return std::sqrt(square_ / system.total_beads) / kHeadroom;
 }
 
-template <class Scalar>
-LinearResult ConjugateGradient<Scalar>::solve(double reduction, bool downhill,
-                                              Coordinates& solution) {
-  const System& system = hessian_->system();
+template <int D, class Scalar>
+LinearResult ConjugateGradient<D, Scalar>::solve(double reduction, bool downhill,
+                                                 Coordinates<D>& solution) {
+  const System<D>& system = hessian_->system();
   const double goal = reduction * reduction * square_;
   // In exact arithmetic one iteration per unknown is enough; rounding can take many times that.
   const int limit = 2000 + static_cast<int>(std::min(20 * system.total_beads, 1e5));
@@ -55,15 +57,17 @@ LinearResult ConjugateGradient<Scalar>::solve(double reduction, bool downhill,
   result.converged = square_ <= goal;
   const double length = system.mean_length / kHeadroom;
   for (std::size_t i = 0; i < system.masses.size(); ++i) {
-    solution.beads[i] = length * Vec2{solution_.beads[2 * i], solution_.beads[2 * i + 1]};
+    solution.beads[i] = Vec<D>::of([&](int a) { return length * solution_.beads[kWidth * i + a]; });
   }
-  solution.box = (1 / kHeadroom) * solution_.box;
+  solution.box = {};
+  for (int k = 0; const Box<D>& along : hessian_->directions())
+    solution.box += (solution_.box[k++] / kHeadroom) * along;
   return result;
 }
 
 // Moves the solution along the direction, and returns the new residual · M⁻¹ residual.
-template <class Scalar>
-double ConjugateGradient<Scalar>::advance(double length) {
+template <int D, class Scalar>
+double ConjugateGradient<D, Scalar>::advance(double length) {
   auto sums = sum_blocks<1>(hessian_->packs(), kPacksPerBlock, [&](auto begin, auto end) {
     return std::array{advance_packs(begin, end, static_cast<Scalar>(length))};
   });
@@ -74,10 +78,10 @@ double ConjugateGradient<Scalar>::advance(double length) {
 }
 
 // Leaves M⁻¹ residual in the place of the product, for turn().
-template <class Scalar>
-GMDS_VECTORISED double ConjugateGradient<Scalar>::advance_packs(std::size_t begin, std::size_t end,
-                                                                Scalar length) {
-  using Lanes = typename Pack<Scalar>::Lanes;
+template <int D, class Scalar>
+GMDS_VECTORISED double ConjugateGradient<D, Scalar>::advance_packs(std::size_t begin,
+                                                                   std::size_t end, Scalar length) {
+  using Lanes = typename Pack<D, Scalar>::Lanes;
   Scalar *x = solution_.beads.data(), *r = residual_.beads.data(), *q = product_.beads.data();
   const Scalar* p = direction_.beads.data();
   Lanes square{};
@@ -92,16 +96,16 @@ GMDS_VECTORISED double ConjugateGradient<Scalar>::advance_packs(std::size_t begi
   return sum_lanes(square);
 }
 
-template <class Scalar>
-void ConjugateGradient<Scalar>::turn(double memory) {
+template <int D, class Scalar>
+void ConjugateGradient<D, Scalar>::turn(double memory) {
   for_blocks(hessian_->packs(), kPacksPerBlock,
              [&](auto begin, auto end) { turn_packs(begin, end, static_cast<Scalar>(memory)); });
   direction_.box = hessian_->precondition(residual_.box) + memory * direction_.box;
 }
 
-template <class Scalar>
-GMDS_VECTORISED void ConjugateGradient<Scalar>::turn_packs(std::size_t begin, std::size_t end,
-                                                           Scalar memory) {
+template <int D, class Scalar>
+GMDS_VECTORISED void ConjugateGradient<D, Scalar>::turn_packs(std::size_t begin, std::size_t end,
+                                                              Scalar memory) {
   Scalar* p = direction_.beads.data();
   const Scalar* preconditioned = product_.beads.data();
   for (std::size_t pack = begin; pack < end; ++pack) {
@@ -109,7 +113,9 @@ GMDS_VECTORISED void ConjugateGradient<Scalar>::turn_packs(std::size_t begin, st
   }
 }
 
-template class ConjugateGradient<float>;
-template class ConjugateGradient<double>;
+template class ConjugateGradient<2, float>;
+template class ConjugateGradient<2, double>;
+template class ConjugateGradient<3, float>;
+template class ConjugateGradient<3, double>;
 
 }  // namespace gmds

@@ -11,22 +11,23 @@ struct LinearResult {
   bool curves_down = false;  // it stopped at negative curvature
 };
 
-template <class Scalar>
+template <int D, class Scalar>
 class ConjugateGradient {
  public:
-  explicit ConjugateGradient(const Hessian<Scalar>& hessian);
+  explicit ConjugateGradient(const Hessian<D, Scalar>& hessian);
 
   // Takes b, a derivative of an energy, and returns its size: the root of b · M⁻¹ b per bead, in
   // units of the mean bond. That is about the strain it would take to balance b. Collective.
-  double load(const Coordinates& right_side);
+  double load(const Coordinates<D>& right_side);
 
   // Solves for the loaded b until the residual's size has shrunk by `reduction`. With `downhill`,
   // stops at negative curvature, with a direction that lowers the energy. Collective.
-  LinearResult solve(double reduction, bool downhill, Coordinates& solution);
+  LinearResult solve(double reduction, bool downhill, Coordinates<D>& solution);
 
  private:
-  using Vector = typename Hessian<Scalar>::Vector;
+  using Vector = typename Hessian<D, Scalar>::Vector;
 
+  static constexpr std::size_t kWidth = Pack<D, Scalar>::kWidth;
   static constexpr double kHeadroom = 1e4;
 
   double advance(double length);
@@ -34,7 +35,7 @@ class ConjugateGradient {
   void turn(double memory);
   void turn_packs(std::size_t begin, std::size_t end, Scalar memory);
 
-  const Hessian<Scalar>* hessian_;
+  const Hessian<D, Scalar>* hessian_;
   Vector solution_, residual_, direction_, product_;
   double square_ = 0;  // residual · M⁻¹ residual
 };

@@ -5,169 +5,220 @@
 namespace gmds {
 namespace {
 
+// The inverse of a symmetric matrix, times its determinant.
+Mat<2> adjugate(const Mat<2>& m) { return {Vec2{m(1, 1), -m(0, 1)}, Vec2{-m(0, 1), m(0, 0)}}; }
+Mat<3> adjugate(const Mat<3>& m) {
+  return Mat<3>::of([&](int a, int b) {
+    const int p = (a + 1) % 3, q = (a + 2) % 3, r = (b + 1) % 3, s = (b + 2) % 3;
+    return m(p, r) * m(q, s) - m(p, s) * m(q, r);
+  });
+}
+
 // A positive definite stand-in for the inverse of a diagonal block.
-Mat2 safe_inverse(double xx, double xy, double yy) {
-  const double size = std::abs(xx) + std::abs(yy) + std::abs(xy);
-  const double determinant = xx * yy - xy * xy;
-  if (xx > 0 && determinant > 1e-4 * size * size) return (1 / determinant) * Mat2{yy, -xy, -xy, xx};
-  const double inverse = 1 / (size + 1e-12);
-  return {inverse, 0, 0, inverse};
+template <int D>
+Mat<D> safe_inverse(const Mat<D>& block) {
+  double size = 0;
+  Box<D>::for_entries([&](int a, int b) { size += std::abs(block(a, b)); });
+  const Mat<D> scaled = adjugate(block);
+  const double determinant = dot(block.rows[0], scaled.rows[0]);
+  const double least = 1e-4 * size * size * (D == 3 ? size / 10 : 1);
+  if (block(0, 0) > 0 && scaled(D - 1, D - 1) > 0 && determinant > least)
+    return (1 / determinant) * scaled;
+  return Mat<D>::diagonal(1 / (size + 1e-12));
+}
+
+// The same for the mobile components alone, with zeros for the others.
+template <int D>
+Mat<D> safe_inverse(const Mat<D>& block, const Vec<D>& mobile) {
+  double filler = 0;
+  for (int a = 0; a < D; ++a) filler = std::max(filler, mobile[a] * block(a, a));
+  const Mat<D> whole = safe_inverse(Mat<D>::of([&](int a, int b) {
+    if (mobile[a] * mobile[b] != 0) return block(a, b);
+    return a == b ? filler : 0;
+  }));
+  return Mat<D>::of([&](int a, int b) { return mobile[a] * mobile[b] * whole(a, b); });
 }
 
 }  // namespace
 
-template <class Scalar>
-Hessian<Scalar>::Hessian(System& system)
+template <int D, class Scalar>
+Hessian<D, Scalar>::Hessian(System<D>& system)
     : system_(&system),
-      sparsity_(system.field, Pack<Scalar>::kBeads),
-      blocks_(4 * (sparsity_.columns.size() + Pack<Scalar>::kBeads)),
-      inverse_(4 * packs() * Pack<Scalar>::kBeads),
-      weights_(zeros().beads),
-      border_{weights_, weights_},
-      unit_(system.field.zeros()),
-      column_(unit_) {}
+      sparsity_(system.field, Layout::kBeads),
+      blocks_(D * Layout::kWidth * (sparsity_.columns.size() + Layout::kBeads)),
+      inverse_(D * Layout::kLanes * packs()),
+      metric_(D * Layout::kLanes),
+      weights_(zeros().beads) {}
 
-template <class Scalar>
-typename Hessian<Scalar>::Vector Hessian<Scalar>::zeros() const {
-  return {Packed<Scalar>(2 * (system_->field.sites() + Pack<Scalar>::kBeads)), {}};
+template <int D, class Scalar>
+Hessian<D, Scalar>::Vector Hessian<D, Scalar>::zeros() const {
+  return {Packed<Scalar>(Layout::kWidth * (system_->field.sites() + Layout::kBeads)), {}};
 }
 
-template <class Scalar>
-void Hessian<Scalar>::assemble(std::span<const Vec2> weights, double box_coupling, Vec2 free_axes) {
+template <int D, class Scalar>
+void Hessian<D, Scalar>::assemble(const Problem<D>& problem) {
   const double per_stiffness = 1 / system_->mean_stiffness;
-  for (std::size_t i = 0; i < weights.size(); ++i) {
-    weights_[2 * i] = static_cast<Scalar>(per_stiffness * weights[i].x);
-    weights_[2 * i + 1] = static_cast<Scalar>(per_stiffness * weights[i].y);
+  for (std::size_t i = 0; i < problem.weights.size(); ++i) {
+    std::fill_n(&weights_[Layout::kWidth * i], D,
+                static_cast<Scalar>(per_stiffness * problem.weights[i]));
+  }
+  const Mat<D> metric = pulled_back(Mat<D>::diagonal(1), problem.base);
+  for (std::size_t bead = 0; bead < Layout::kBeads; ++bead) {
+    Layout::for_entries(metric_.data(), bead, [&](Scalar& entry, int a, int b) {
+      entry = static_cast<Scalar>(metric(a, b));
+    });
   }
   add_terms();
-  invert_diagonal();
+  for_blocks(packs(), kPacksPerBlock, [&](auto begin, auto end) { invert_diagonal(begin, end); });
 
-  free_axes_ = free_axes;
-  const double coupling = box_coupling * per_stiffness / std::pow(system_->mean_length, 2);
-  corner_ = {0, coupling, coupling, 0};
-  if (free_axes.x != 0) add_border(0);
-  if (free_axes.y != 0) add_border(1);
-  const double floor = 1e-12 * system_->total_beads;
-  box_inverse_ = free_axes / Vec2{std::abs(corner_.xx) + floor, std::abs(corner_.yy) + floor};
+  directions_ = problem.directions();
+  if (border_.size() < directions_.size()) border_.resize(directions_.size(), zeros().beads);
+  columns_.resize(directions_.size());
+  system_->field.box_products(directions_, columns_);
+  corner_ = {};
+  box_inverse_ = {};
+  for (std::size_t k = 0; k < directions_.size(); ++k) add_border(k, problem.load);
 }
 
-template <class Scalar>
-void Hessian<Scalar>::add_terms() {
-  constexpr std::size_t kBeads = Pack<Scalar>::kBeads;
-  std::fill(blocks_.begin(), blocks_.end(), 0);
-  const Vec2 stretch = system_->field.stretch();
-  const Mat2 scale = (1 / system_->mean_stiffness) * outer(stretch, stretch);
+template <int D, class Scalar>
+GMDS_VECTORISED void Hessian<D, Scalar>::add_terms() {
+  std::ranges::fill(blocks_, 0);
+  const Box<D> scale = (1 / std::sqrt(system_->mean_stiffness)) * system_->field.deformation();
   const std::uint32_t* slot = sparsity_.term_slots.data();
-  const auto subtract_next = [&](const Mat2& block) {
-    Scalar* entry = &blocks_[4 * kBeads * (*slot / kBeads) + 2 * (*slot % kBeads)];
-    entry[0] -= static_cast<Scalar>(scale.xx * block.xx);
-    entry[1] -= static_cast<Scalar>(scale.yy * block.yy);
-    entry[2 * kBeads] -= static_cast<Scalar>(scale.yx * block.yx);
-    entry[2 * kBeads + 1] -= static_cast<Scalar>(scale.xy * block.xy);
-    ++slot;
+  Scalar* blocks = blocks_.data();
+  const auto subtract_next = [&](const Mat<D>& block) {
+    Layout::for_entries(blocks, *slot++, [&](Scalar& entry, int a, int b) {
+      entry -= static_cast<Scalar>(block(a, b));
+    });
   };
   for (const auto& terms : system_->field.terms()) {
     if (terms.potential->links_per_term() == 1) {
-      for (const Mat2 block : terms.curvature) {
+      for (const Mat<D>& curvature : terms.curvature) {
+        const Mat<D> block = pulled_back(curvature, scale);
         subtract_next(block);
         subtract_next(block);
       }
       continue;
     }
-    for (std::size_t leg = 0; leg < terms.slope.size(); ++leg) {
-      const Mat2& own = terms.curvature[2 * leg + leg % 2];
-      const Mat2& other = terms.curvature[2 * leg + 1 - leg % 2];
-      subtract_next(own + transposed(other));  // vertex, this end
-      subtract_next(own + other);              // this end, vertex
-      subtract_next(-1 * other);               // this end, the other end
+    for (std::size_t first = 0; first < terms.curvature.size(); first += 4) {
+      Mat<D> other = pulled_back(terms.curvature[first + 1], scale);
+      for (const std::size_t leg : {0, 1}) {
+        const Mat<D> own = pulled_back(terms.curvature[first + 3 * leg], scale);
+        subtract_next(own + transposed(other));  // vertex, this end
+        subtract_next(own + other);              // this end, vertex
+        subtract_next(-1 * other);               // this end, the other end
+        other = transposed(other);
+      }
     }
   }
 }
 
-template <class Scalar>
-void Hessian<Scalar>::add_border(int axis) {
-  unit_.box = axis == 0 ? Vec2{1, 0} : Vec2{0, 1};
-  system_->field.hessian_product(unit_, column_);
+template <int D, class Scalar>
+void Hessian<D, Scalar>::add_border(std::size_t index, double load) {
+  Coordinates<D>& column = columns_[index];
   const double scale = 1 / (system_->mean_stiffness * system_->mean_length);
   for (std::size_t i = 0; i < system_->masses.size(); ++i) {
-    border_[axis][2 * i] = static_cast<Scalar>(scale * column_.beads[i].x);
-    border_[axis][2 * i + 1] = static_cast<Scalar>(scale * column_.beads[i].y);
+    for (int a = 0; a < D; ++a)
+      border_[index][Layout::kWidth * i + a] = static_cast<Scalar>(scale * column.beads[i][a]);
   }
-  corner_ = corner_ + (scale / system_->mean_length) * outer(column_.box, unit_.box);
+  column.box += load * volume_curvature(system_->field.deformation(), directions_[index]);
+  for (std::size_t k = 0; k < directions_.size(); ++k) {
+    corner_(k, index) = dot(directions_[k], column.box) / system_->bond_energy();
+  }
+  box_inverse_[index] = 1 / (std::abs(corner_(index, index)) + 1e-12 * system_->total_beads);
 }
 
-template <class Scalar>
-void Hessian<Scalar>::invert_diagonal() {
-  constexpr std::size_t kBeads = Pack<Scalar>::kBeads;
-  for_blocks(packs(), kPacksPerBlock, [&](std::size_t begin, std::size_t end) {
-    for (std::size_t pack = begin; pack < end; ++pack) {
-      typename Pack<Scalar>::Lanes diagonal = pack_at(weights_.data(), pack), shear{};
+template <int D, class Scalar>
+GMDS_VECTORISED void Hessian<D, Scalar>::invert_diagonal(std::size_t begin, std::size_t end) {
+  for (std::size_t pack = begin; pack < end; ++pack) {
+    for (int k = 0; k < D; ++k) {
+      Lanes sum = pack_at(weights_.data(), pack) * pack_at(metric_.data(), k);
       for (std::size_t g = sparsity_.pack_start[pack]; g < sparsity_.pack_start[pack + 1]; ++g) {
-        diagonal -= pack_at(blocks_.data(), 2 * g);
-        shear -= pack_at(blocks_.data(), 2 * g + 1);
+        sum -= pack_at(blocks_.data(), D * g + k);
       }
-      for (std::size_t lane = 0; lane < 2 * kBeads; lane += 2) {
-        const Mat2 inverse =
-            safe_inverse(diagonal[lane], (shear[lane] + shear[lane + 1]) / 2, diagonal[lane + 1]);
-        Scalar* entry = &inverse_[4 * kBeads * pack + lane];
-        entry[0] = static_cast<Scalar>(inverse.xx);
-        entry[1] = static_cast<Scalar>(inverse.yy);
-        entry[2 * kBeads] = entry[2 * kBeads + 1] = static_cast<Scalar>(inverse.xy);
-      }
+      pack_at(inverse_.data(), D * pack + k) = sum;
     }
-  });
+    for (std::size_t bead = pack * Layout::kBeads; bead < (pack + 1) * Layout::kBeads; ++bead) {
+      Mat<D> block;
+      Layout::for_entries(inverse_.data(), bead,
+                          [&](Scalar entry, int a, int b) { block(a, b) = entry; });
+      block = 0.5 * (block + transposed(block));
+      block = bead < system_->mobile.size() ? safe_inverse(block, system_->mobile[bead])
+                                            : safe_inverse(block);
+      Layout::for_entries(inverse_.data(), bead, [&](Scalar& entry, int a, int b) {
+        entry = static_cast<Scalar>(block(a, b));
+      });
+    }
+  }
 }
 
 // Returns p · (bead part of H) p, and p times each border column.
-template <class Scalar>
-GMDS_VECTORISED std::array<double, 3> Hessian<Scalar>::multiply_packs(std::size_t begin,
-                                                                      std::size_t end,
-                                                                      const Vector& direction,
-                                                                      Vector& product) const {
-  using Lanes = typename Pack<Scalar>::Lanes;
+template <int D, class Scalar>
+template <std::size_t Borders>
+GMDS_VECTORISED Hessian<D, Scalar>::Sums Hessian<D, Scalar>::multiply_packs(std::size_t begin,
+                                                                            std::size_t end,
+                                                                            const Vector& direction,
+                                                                            Vector& product) const {
   const Scalar *p = direction.beads.data(), *blocks = blocks_.data(), *weights = weights_.data();
-  const Scalar *border_x = border_[0].data(), *border_y = border_[1].data();
   const std::uint32_t *start = sparsity_.pack_start.data(), *columns = sparsity_.columns.data();
-  const auto box_x = static_cast<Scalar>(direction.box.x);
-  const auto box_y = static_cast<Scalar>(direction.box.y);
-  const bool x_is_free = free_axes_.x != 0;
+  std::array<const Scalar*, Borders + 1> borders{};
+  std::array<Scalar, Borders + 1> box{};
+  for (std::size_t k = 0; k != Borders; ++k) {
+    borders[k] = border_[k].data();
+    box[k] = static_cast<Scalar>(direction.box[k]);
+  }
   Scalar* result = product.beads.data();
-  Lanes curvature{}, along_x{}, along_y{};
+  // NOLINTBEGIN(modernize-avoid-c-arrays): a template would drop the attributes of Lanes
+  Lanes totals[1 + Borders]{}, metric[D], parts[D];
+  // NOLINTEND(modernize-avoid-c-arrays)
+  for (int k = 0; k < D; ++k) metric[k] = pack_at(metric_.data(), k);
   for (std::size_t pack = begin; pack < end; ++pack) {
-    const Lanes own = pack_at(p, pack);
-    Lanes straight = pack_at(weights, pack) * own, crossed{};
+    const Lanes own = pack_at(p, pack), weighted = pack_at(weights, pack) * own;
+    for (int k = 0; k < D; ++k) parts[k] = metric[k] * weighted;
     for (std::size_t g = start[pack], last = start[pack + 1]; g < last; ++g) {
-      const Lanes relative = Pack<Scalar>::gather(p, columns + g * Pack<Scalar>::kBeads) - own;
-      straight += pack_at(blocks, 2 * g) * relative;
-      crossed += pack_at(blocks, 2 * g + 1) * relative;
+      const Lanes relative = Layout::gather(p, columns + g * Layout::kBeads) - own;
+      for (int k = 0; k < D; ++k) parts[k] += pack_at(blocks, D * g + k) * relative;
     }
-    Lanes row = straight + Pack<Scalar>::swap_axes(crossed);
-    curvature += row * own;
-    along_y += pack_at(border_y, pack) * own;
-    row += box_y * pack_at(border_y, pack);
-    if (x_is_free) {
-      along_x += pack_at(border_x, pack) * own;
-      row += box_x * pack_at(border_x, pack);
+    Lanes row = Layout::unwound(parts);
+    totals[0] += row * own;
+    for (std::size_t k = 0; k != Borders; ++k) {
+      totals[1 + k] += pack_at(borders[k], pack) * own;
+      row += box[k] * pack_at(borders[k], pack);
     }
     pack_at(result, pack) = row;
   }
-  return {sum_lanes(curvature), sum_lanes(along_x), sum_lanes(along_y)};
+  Sums sums{};
+  for (std::size_t k = 0; k <= Borders; ++k) sums[k] = sum_lanes(totals[k]);
+  return sums;
 }
 
-template <class Scalar>
-double Hessian<Scalar>::multiply(Vector& direction, Vector& product) const {
-  Communicator& communicator = system_->field.communicator();
-  communicator.exchange_ghosts(direction.beads.data(), 2 * sizeof(Scalar));
-  auto sums = sum_blocks<3>(packs(), kPacksPerBlock, [&](std::size_t begin, std::size_t end) {
-    return multiply_packs(begin, end, direction, product);
+// With their number fixed, the borders' sums stay in registers.
+template <int D, class Scalar>
+template <std::size_t Borders>
+Hessian<D, Scalar>::Sums Hessian<D, Scalar>::multiply_beads(const Vector& direction,
+                                                            Vector& product) const {
+  if constexpr (Borders < Box<D>::kEntries) {
+    if (directions_.size() > Borders) return multiply_beads<Borders + 1>(direction, product);
+  }
+  return sum_blocks<1 + Box<D>::kEntries>(packs(), kPacksPerBlock, [&](auto begin, auto end) {
+    return multiply_packs<Borders>(begin, end, direction, product);
   });
-  communicator.sum(sums);
-  const Vec2 border{sums[1], sums[2]};
-  product.box = free_axes_ * (border + corner_ * direction.box);
+}
+
+template <int D, class Scalar>
+double Hessian<D, Scalar>::multiply(Vector& direction, Vector& product) const {
+  Communicator& communicator = system_->field.communicator();
+  communicator.exchange_ghosts(direction.beads.data(), Layout::kWidth * sizeof(Scalar));
+  Sums sums = multiply_beads(direction, product);
+  communicator.sum(std::span(sums).first(1 + directions_.size()));
+  const Border border = Border::of([&](int k) { return sums[1 + k]; });
+  product.box = border + corner_ * direction.box;
   return sums[0] + dot(direction.box, border + product.box);
 }
 
-template class Hessian<float>;
-template class Hessian<double>;
+template class Hessian<2, float>;
+template class Hessian<2, double>;
+template class Hessian<3, float>;
+template class Hessian<3, double>;
 
 }  // namespace gmds

@@ -1,8 +1,8 @@
-// The Hessian of U plus a diagonal, assembled for many quick products.
+// The Hessian of a Problem, assembled for many quick products.
 //
 // U does not change when all beads move together, so a row of the bead part can be written
-// Σⱼ Bᵢⱼ (pⱼ − pᵢ). That keeps the translation exactly free even in single precision. The free
-// box axes add a dense border. Everything is stored in units of the mean bond's stiffness and
+// Σⱼ Bᵢⱼ (pⱼ − pᵢ). That keeps the translation exactly free even in single precision. The box's
+// free entries add a dense border. Everything is stored in units of the mean bond's stiffness and
 // length, so single precision serves any unit system.
 #pragma once
 
@@ -10,57 +10,69 @@
 #include <span>
 
 #include "solver/pack.h"
+#include "solver/problem.h"
 #include "solver/sparsity.h"
 #include "system.h"
 
 namespace gmds {
 
-template <class Scalar>
+template <int D, class Scalar>
 class Hessian {
  public:
-  // Beads are (x, y) pairs per site, padded to whole packs, in units of the mean length.
+  using Layout = Pack<D, Scalar>;
+  using Lanes = Layout::Lanes;
+  using Border = Vec<Box<D>::kEntries>;  // a value for each of directions(), and then zeros
+
+  // Beads are per site, padded to whole packs, in units of the mean length.
   struct Vector {
     Packed<Scalar> beads;
-    Vec2 box;
+    Border box;
   };
 
-  explicit Hessian(System& system);
+  explicit Hessian(System<D>& system);
 
-  // Takes the curvature at the point that the force field last evaluated. `weights` (per owned
-  // bead) joins the diagonal, and `box_coupling` the entry between λx and λy. `free_axes` is 1
-  // for a box axis that is an unknown and 0 for one that is held. Collective.
-  void assemble(std::span<const Vec2> weights, double box_coupling, Vec2 free_axes);
+  // Takes the curvature at the point that the force field last evaluated. Collective.
+  void assemble(const Problem<D>& problem);
 
   // Sets `product` to H · direction, and returns direction · product. Collective.
   double multiply(Vector& direction, Vector& product) const;
 
-  // The block-Jacobi preconditioner M⁻¹ for one pack of beads, and for the box.
-  [[nodiscard]] auto precondition(std::size_t pack, typename Pack<Scalar>::Lanes r) const {
-    return pack_at(inverse_.data(), 2 * pack) * r +
-           pack_at(inverse_.data(), 2 * pack + 1) * Pack<Scalar>::swap_axes(r);
+  // The block-Jacobi preconditioner M⁻¹ for one pack of beads, and for the box. It gives zero for
+  // a prescribed component, which is all that keeps conjugate gradients from moving one.
+  [[nodiscard]] Lanes precondition(std::size_t pack, Lanes r) const {
+    Lanes parts[D];  // NOLINT(modernize-avoid-c-arrays): a template would drop the attributes
+    for (int k = 0; k < D; ++k) parts[k] = pack_at(inverse_.data(), D * pack + k) * r;
+    return Layout::unwound(parts);
   }
-  [[nodiscard]] Vec2 precondition(Vec2 r) const { return box_inverse_ * r; }
+  [[nodiscard]] Border precondition(const Border& r) const { return box_inverse_ * r; }
 
   [[nodiscard]] Vector zeros() const;
   [[nodiscard]] std::size_t packs() const { return sparsity_.pack_start.size() - 1; }
-  [[nodiscard]] const System& system() const { return *system_; }
+  [[nodiscard]] const System<D>& system() const { return *system_; }
+  [[nodiscard]] const std::vector<Box<D>>& directions() const { return directions_; }
 
  private:
-  void add_terms();
-  void add_border(int axis);
-  void invert_diagonal();
-  std::array<double, 3> multiply_packs(std::size_t begin, std::size_t end, const Vector& direction,
-                                       Vector& product) const;
+  using Sums = std::array<double, 1 + Box<D>::kEntries>;
 
-  System* system_;
+  void add_terms();
+  void add_border(std::size_t index, double load);
+  void invert_diagonal(std::size_t begin, std::size_t end);
+  template <std::size_t Borders>
+  Sums multiply_packs(std::size_t begin, std::size_t end, const Vector& direction,
+                      Vector& product) const;
+  template <std::size_t Borders = 0>
+  Sums multiply_beads(const Vector& direction, Vector& product) const;
+
+  System<D>* system_;
   Sparsity sparsity_;
-  Packed<Scalar> blocks_;   // per group of slots: a pack of (xx, yy), then one of (yx, xy)
-  Packed<Scalar> inverse_;  // per pack, likewise
+  Packed<Scalar> blocks_, inverse_;  // a matrix per slot, and per bead
+  Packed<Scalar> metric_;            // F₀ᵀ F₀, for one pack
   Packed<Scalar> weights_;
-  std::array<Packed<Scalar>, 2> border_;  // the column of each box axis
-  Mat2 corner_;
-  Vec2 box_inverse_, free_axes_;
-  Coordinates unit_, column_;
+  std::vector<Box<D>> directions_;
+  std::vector<Packed<Scalar>> border_;  // the column of each direction
+  Mat<Box<D>::kEntries> corner_;
+  Border box_inverse_;
+  std::vector<Coordinates<D>> columns_;
 };
 
 inline constexpr std::size_t kPacksPerBlock = 64;

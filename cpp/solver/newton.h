@@ -1,25 +1,12 @@
-// ITPO solved exactly: Newton's method with conjugate gradients and a line search, on
+// ITPO solved exactly: Newton's method with conjugate gradients and a line search, on a Problem.
 //
-//     Φ(u, λ) = ½ Σ weight (u − anchor)² + U(u, λ) + load λx λy.
-//
-// With the weights and anchors of a time integrator this is one implicit step; with vanishing
-// weights and a free box it is a relaxation. Forces and energies are always in double precision.
+// Forces and energies are always in double precision.
 // `Scalar` is the precision of the linear solves, which sets the speed but not the answer.
 #pragma once
-
-#include <span>
 
 #include "solver/conjugate_gradient.h"
 
 namespace gmds {
-
-struct Problem {
-  std::span<const Vec2> anchors, weights;  // per owned bead
-  double load = 0;                         // pressure times the area at λ = 1
-  Vec2 free_axes{0, 1};                    // 1 where λ is an unknown
-  double accuracy = 1e-10;                 // of the residual, as ConjugateGradient::load sizes it
-  int max_iterations = 60;
-};
 
 struct NewtonResult {
   bool converged = false;
@@ -27,38 +14,42 @@ struct NewtonResult {
   double residual = 0;  // root mean square of the unbalanced force per bead
 };
 
-template <class Scalar>
+template <int D, class Scalar>
 class Newton {
  public:
-  explicit Newton(System& system);
+  explicit Newton(System<D>& system);
   Newton(const Newton&) = delete;
   Newton& operator=(const Newton&) = delete;
 
-  // Improves the guess in `point`. Collective.
-  NewtonResult minimize(const Problem& problem, Coordinates& point);
+  // Improves the guess in `point`, whose box is the problem's base. Collective.
+  NewtonResult minimize(const Problem<D>& problem, Coordinates<D>& point);
 
   // Solves ∇²Φ x = b at `point` for the free unknowns: the backward pass of minimize(), by the
   // implicit function theorem. Leaves the force field evaluated at `point`. Collective.
-  LinearResult solve_hessian(const Problem& problem, Coordinates& point,
-                             const Coordinates& right_side, double reduction,
-                             Coordinates& solution);
+  LinearResult solve_hessian(const Problem<D>& problem, Coordinates<D>& point,
+                             const Coordinates<D>& right_side, double reduction,
+                             Coordinates<D>& solution);
+
+  // ∂U/∂F after solve_hessian().
+  [[nodiscard]] const Box<D>& box_gradient() const { return gradient_.box; }
 
   // Whether ∇²Φ has a negative eigenvalue at `point`. Needs no anchors. Collective.
-  [[nodiscard]] bool curves_down(const Problem& problem, Coordinates& point);
+  [[nodiscard]] bool curves_down(const Problem<D>& problem, Coordinates<D>& point);
 
  private:
   struct Value {
     double energy, slope, residual;  // Φ, its derivative along the step, and the force left
   };
 
-  Value evaluate(const Problem& problem, Coordinates& point);
+  Value evaluate(const Problem<D>& problem, Coordinates<D>& point);
+  void move_prescribed(const Problem<D>& problem, Coordinates<D>& point);
   double safe_fraction();
-  bool line_search(const Problem& problem, Coordinates& point, Value& value);
+  bool line_search(const Problem<D>& problem, Coordinates<D>& point, Value& value);
 
-  System* system_;
-  Hessian<Scalar> hessian_;
-  ConjugateGradient<Scalar> linear_;
-  Coordinates gradient_, ascent_, trial_;  // a Newton step is −ascent_
+  System<D>* system_;
+  Hessian<D, Scalar> hessian_;
+  ConjugateGradient<D, Scalar> linear_;
+  Coordinates<D> gradient_, ascent_, trial_;  // a Newton step is −ascent_
 };
 
 }  // namespace gmds

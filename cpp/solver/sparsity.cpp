@@ -7,8 +7,8 @@ namespace gmds {
 namespace {
 
 // Calls visit(row, column) in the order that Hessian::add_terms relies on.
-template <class Visit>
-void for_each_pair(const ForceField& field, const Visit& visit) {
+template <int D, class Visit>
+void for_each_pair(const ForceField<D>& field, const Visit& visit) {
   for (const auto& terms : field.terms()) {
     const auto links = terms.potential->links();
     const bool two_legs = terms.potential->links_per_term() == 2;
@@ -22,7 +22,8 @@ void for_each_pair(const ForceField& field, const Visit& visit) {
 
 }  // namespace
 
-Sparsity::Sparsity(const ForceField& field, std::size_t rows_per_pack) {
+template <int D>
+Sparsity::Sparsity(const ForceField<D>& field, std::size_t rows_per_pack) {
   const int owned = field.owned();
   const std::size_t packs = (owned + rows_per_pack - 1) / rows_per_pack;
 
@@ -70,5 +71,8 @@ Sparsity::Sparsity(const ForceField& field, std::size_t rows_per_pack) {
     ++slot;
   });
 }
+
+template Sparsity::Sparsity(const ForceField<2>&, std::size_t);
+template Sparsity::Sparsity(const ForceField<3>&, std::size_t);
 
 }  // namespace gmds

@@ -1,4 +1,4 @@
-// Where the Hessian's 2×2 blocks between different beads are stored.
+// Where the Hessian's D×D blocks between different beads are stored.
 //
 // Rows come in packs, and each pack is padded to its longest row (sliced ELLPACK), so that a
 // product handles a whole pack per instruction. Padding points a row at itself.
@@ -18,7 +18,8 @@ struct Sparsity {
   // spare slot columns.size().
   std::vector<std::uint32_t> term_slots;
 
-  Sparsity(const ForceField& field, std::size_t rows_per_pack);
+  template <int D>
+  Sparsity(const ForceField<D>& field, std::size_t rows_per_pack);
 };
 
 }  // namespace gmds

@@ -1,6 +1,6 @@
 // The numbers that define the `fast` preset's time stepping, for the fix and for Python.
 //
-// The non-affine displacement obeys m λ² (ü + u̇/τ) = −∂U/∂u. An implicit scheme writes ü + u̇/τ
+// The non-affine displacement obeys m FᵀF (ü + u̇/τ) = −∂U/∂u. An implicit scheme writes ü + u̇/τ
 // as rate² (u − anchor), which makes each step one call of Newton::minimize.
 #pragma once
 

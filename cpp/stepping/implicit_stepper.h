@@ -10,6 +10,7 @@
 namespace gmds {
 
 // `model` may be null, and otherwise outlives the stepper.
-std::unique_ptr<Stepper> make_implicit_stepper(Model* model);
+template <int D>
+std::unique_ptr<Stepper<D>> make_implicit_stepper(Model* model);
 
 }  // namespace gmds

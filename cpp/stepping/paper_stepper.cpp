@@ -5,6 +5,7 @@
 #include "dynamics/adam_itpo.h"
 #include "dynamics/md.h"
 #include "dynamics/momentum.h"
+#include "laws/table.h"
 #include "message.h"
 
 namespace gmds {
@@ -16,18 +17,14 @@ struct Bead {
   std::array<Vec2, kHistory> changes;  // of the displacement over the last steps, newest first
 };
 
-struct Globals {
-  Vec2 strain;
-  double transverse_change;  // of λy over the last step
-  double history_steps;      // steps taken with the two settings below
-  double timestep, erate;
-  BarostatRates<double> barostat;  // of the bootstrap
+struct Globals : CommonGlobals {     // `rate` has the change of λy over the last step
+  BarostatRates<double> barostat{};  // of the bootstrap
 };
 
 // Larger settings than this come from a damaged file.
 constexpr double kLargestSetting = 1e9;
 
-class PaperStepper final : public Stepper {
+class PaperStepper final : public Stepper<2> {
  public:
   explicit PaperStepper(Model& model)
       : model_(&model),
@@ -45,22 +42,31 @@ class PaperStepper final : public Stepper {
   [[nodiscard]] int global_width() const override { return sizeof(Globals) / sizeof(double); }
 
   void configure(const Settings& settings) override {
-    if (settings.erate == 0) {
+    if (settings.loading.erate == 0) {
       fail("a paper model predicts the response to straining, so erate must not be 0; ",
            "use model default or none to hold the box");
     }
     settings_ = settings;
   }
 
-  void attach(System& system) override { system_ = &system; }
+  void attach(System<2>& system) override {
+    for (const auto& terms : system.field.terms()) {
+      const Law& law = terms.potential->law();
+      if (is_basic(law)) continue;
+      fail("a paper model was made for harmonic bonds and angles and for lj/cut, and not for ",
+           law.name, "; use model default or none");
+    }
+    system_ = &system;
+  }
 
   StepReport step(State state) override {
     beads_ = {reinterpret_cast<Bead*>(state.beads.data()), system_->masses.size()};
     Globals& globals = *reinterpret_cast<Globals*>(state.globals.data());
-    const bool same = globals.timestep == settings_.timestep && globals.erate == settings_.erate;
+    const bool same =
+        globals.timestep == settings_.timestep && globals.erate == settings_.loading.erate;
     const auto taken = static_cast<std::int64_t>(same ? globals.history_steps : 0);
     next_.point = system_->field.zeros();
-    next_.point.box = Vec2{1, 1} + globals.strain;
+    next_.point.box.stretch = Vec2{1, 1} + resized<2>(globals.strain.stretch);
     next_.velocities.resize(beads_.size());
     next_.barostat = same ? globals.barostat : BarostatRates<double>{};
     for (std::size_t i = 0; i < beads_.size(); ++i) next_.point.beads[i] = beads_[i].displacement;
@@ -71,7 +77,7 @@ class PaperStepper final : public Stepper {
       take_md_steps(taken);
     } else {
       predict();
-      move_box(globals.transverse_change);
+      move_box(globals.rate.stretch[kY]);
       if (settings_.itpo_every > 0 && (taken + 1) % settings_.itpo_every == 0) {
         AdamItpo(*system_, itpo_, load()).refine(next_.point, strain_per_step());
         report.iterations = itpo_.iterations;
@@ -79,8 +85,9 @@ class PaperStepper final : public Stepper {
       estimate_velocities();
     }
     report.residual = net_force();
-    if (!std::isfinite(report.residual) || !(next_.point.box.y > 0) || (!starting && ran_away())) {
-      fail("the step from strain ", globals.strain.x,
+    if (!std::isfinite(report.residual) || !(next_.point.box.stretch[kY] > 0) ||
+        (!starting && ran_away())) {
+      fail("the step from strain ", globals.strain.stretch[kX],
            " is unstable: the network is too unlike those that the model was trained on; ",
            "use model default or none");
     }
@@ -88,20 +95,21 @@ class PaperStepper final : public Stepper {
     for (std::size_t i = 0; i < beads_.size(); ++i) {
       const auto [u, velocity, d] = beads_[i];
       const Vec2 moved = next_.point.beads[i];
-      beads_[i] = {moved, next_.velocities[i] / next_.point.box, {moved - u, d[0], d[1]}};
+      beads_[i] = {moved, next_.velocities[i] / next_.point.box.stretch, {moved - u, d[0], d[1]}};
     }
-    const Vec2 strain{globals.strain.x - strain_per_step(), next_.point.box.y - 1};
-    globals = {.strain = strain,
-               .transverse_change = strain.y - globals.strain.y,
-               .history_steps = static_cast<double>(taken + 1),
-               .timestep = settings_.timestep,
-               .erate = settings_.erate,
-               .barostat = next_.barostat};
+    const Vec3 strain{globals.strain.stretch[kX] - strain_per_step(),
+                      next_.point.box.stretch[kY] - 1, 0};
+    globals = {{.strain = {strain},
+                .rate = {strain - globals.strain.stretch},
+                .history_steps = static_cast<double>(taken + 1),
+                .timestep = settings_.timestep,
+                .erate = settings_.loading.erate},
+               next_.barostat};
     return report;
   }
 
  private:
-  // simulator/paper_settings.py says what these mean.
+  // paper/settings.py says what these mean.
   struct Piston {
     double coupling, damping, beads;
   };
@@ -115,15 +123,17 @@ class PaperStepper final : public Stepper {
     fail("the model's metadata gives settings.", name, " as ", value, "; export the model again");
   }
 
-  [[nodiscard]] double strain_per_step() const { return -settings_.erate * settings_.timestep; }
-  [[nodiscard]] double area() const { return settings_.box.x * settings_.box.y; }
-  [[nodiscard]] double load() const { return settings_.pressure * area(); }
+  [[nodiscard]] double strain_per_step() const {
+    return -settings_.loading.erate * settings_.timestep;
+  }
+  [[nodiscard]] double area() const { return volume(settings_.loading.cell); }
+  [[nodiscard]] double load() const { return settings_.loading.pressure * area(); }
 
   void take_md_steps(std::int64_t taken) {
     const auto substeps = static_cast<std::int64_t>(bootstrap_.substeps);
     const double energy = system_->bond_energy();
     MolecularDynamics dynamics(*system_, {.timestep = settings_.timestep / bootstrap_.substeps,
-                                          .erate = settings_.erate,
+                                          .erate = settings_.loading.erate,
                                           .damp = settings_.damp,
                                           .load = load(),
                                           .bath_energy = bootstrap_.bath_energy * energy,
@@ -132,7 +142,7 @@ class PaperStepper final : public Stepper {
                                           .seed = static_cast<std::uint64_t>(bootstrap_.seed)});
     next_.step = taken * substeps;
     for (std::size_t i = 0; i < beads_.size(); ++i) {
-      next_.velocities[i] = next_.point.box * beads_[i].velocity;
+      next_.velocities[i] = next_.point.box.stretch * beads_[i].velocity;
     }
     if (dynamics.advance(next_, substeps)) return;
     fail("the molecular dynamics that starts a paper model is unstable in ", substeps,
@@ -148,7 +158,7 @@ class PaperStepper final : public Stepper {
     for (const Bead& bead : beads_) {
       for (const Vec2 change : bead.changes) history.push_back((1 / strain) * change);
     }
-    model_->predict(*system_, next_.point, history, settings_, changes);
+    model_->predict<2>(*system_, next_.point, history, settings_, changes);
     for (std::size_t i = 0; i < beads_.size(); ++i) {
       changes[i] = beads_[i].changes[0] + strain * changes[i];
     }
@@ -156,22 +166,23 @@ class PaperStepper final : public Stepper {
     for (std::size_t i = 0; i < beads_.size(); ++i) next_.point.beads[i] += changes[i];
   }
 
-  // physics/barostat.py derives the piston's step.
+  // paper/piston.py derives the piston's step.
   void move_box(double last_change) {
-    Vec2& stretch = next_.point.box;
-    stretch.x -= strain_per_step();
+    Vec2& stretch = next_.point.box.stretch;
+    stretch[kX] -= strain_per_step();
     system_->field.evaluate(next_.point, next_.gradient);
-    const double excess = -next_.gradient.box.y / (stretch.x * area()) - settings_.pressure;
+    const double excess =
+        -next_.gradient.box.stretch[kY] / (stretch[kX] * area()) - settings_.loading.pressure;
     const double beads = piston_.beads > 0 ? piston_.beads : system_->total_beads;
-    const double push = excess * stretch.y / (beads * system_->mean_stiffness);
-    stretch.y += last_change + (push - piston_.damping * last_change) / piston_.coupling;
+    const double push = excess * stretch[kY] / (beads * system_->mean_stiffness);
+    stretch[kY] += last_change + (push - piston_.damping * last_change) / piston_.coupling;
   }
 
   void estimate_velocities() {
     for (std::size_t i = 0; i < beads_.size(); ++i) {
       const Vec2 change = next_.point.beads[i] - beads_[i].displacement;
-      next_.velocities[i] =
-          (0.5 / settings_.timestep) * next_.point.box * (3 * change - beads_[i].changes[0]);
+      next_.velocities[i] = (0.5 / settings_.timestep) * next_.point.box.stretch *
+                            (3 * change - beads_[i].changes[0]);
     }
   }
 
@@ -179,15 +190,15 @@ class PaperStepper final : public Stepper {
   // twice the energy that straining the box alone would store is no longer physics.
   bool ran_away() {
     constexpr double kThermalMargin = 100;
-    ForceField& field = system_->field;
-    const Vec2 stretch = next_.point.box;
-    Coordinates still = field.zeros();
-    still.box = {1, 1};
+    ForceField<2>& field = system_->field;
+    const Vec2 stretch = next_.point.box.stretch;
+    Coordinates<2> still = field.zeros();
+    still.box.stretch = {1, 1};
     const double at_rest = field.evaluate(still, next_.gradient);
-    still.box.x = stretch.x;
+    still.box.stretch[kX] = stretch[kX];
     const double affine = field.evaluate(still, next_.gradient);
     const double reached =
-        field.evaluate(next_.point, next_.gradient) + load() * stretch.x * (stretch.y - 1);
+        field.evaluate(next_.point, next_.gradient) + load() * stretch[kX] * (stretch[kY] - 1);
     const double thermal = bootstrap_.bath_energy * system_->bond_energy() * system_->total_beads;
     return !(reached - affine <= std::abs(affine - at_rest) + kThermalMargin * thermal);
   }
@@ -197,7 +208,7 @@ class PaperStepper final : public Stepper {
     system_->field.evaluate(next_.point, next_.gradient);
     std::array squares{0.0};
     for (std::size_t i = 0; i < beads_.size(); ++i) {
-      const Vec2 force = next_.gradient.beads[i] / next_.point.box;
+      const Vec2 force = next_.gradient.beads[i] / next_.point.box.stretch;
       squares[0] += dot(force, force);
     }
     system_->field.communicator().sum(squares);
@@ -208,7 +219,7 @@ class PaperStepper final : public Stepper {
   AdamItpoSettings itpo_;
   Piston piston_;
   Bootstrap bootstrap_;
-  System* system_ = nullptr;
+  System<2>* system_ = nullptr;
   Settings settings_;
   // Within one step:
   std::span<Bead> beads_;
@@ -217,7 +228,7 @@ class PaperStepper final : public Stepper {
 
 }  // namespace
 
-std::unique_ptr<Stepper> make_paper_stepper(Model& model) {
+std::unique_ptr<Stepper<2>> make_paper_stepper(Model& model) {
   return std::make_unique<PaperStepper>(model);
 }
 

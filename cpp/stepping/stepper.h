@@ -7,6 +7,7 @@
 namespace gmds {
 
 // The methods mean what they do in Engine.
+template <int D>
 class Stepper {
  public:
   virtual ~Stepper() = default;
@@ -14,7 +15,7 @@ class Stepper {
   [[nodiscard]] virtual int global_width() const = 0;
   virtual void configure(const Settings& settings) = 0;
   // `system` lives until the next call.
-  virtual void attach(System& system) = 0;
+  virtual void attach(System<D>& system) = 0;
   virtual StepReport step(State state) = 0;
 };
 

@@ -1,13 +1,19 @@
 """Refusing networks that cannot be compressed, and warning of those that need care."""
 
+import math
 import warnings
 
 import torch
 from torch import Tensor
 
+from gmds.cell import ENTRIES
+from gmds.connectivity import find_pieces, loaded_links, loaded_terms, no_load, spanned_axes
 from gmds.errors import GmdsWarning, InputError
+from gmds.laws import find_law
 from gmds.network import ATOM_STYLES, Network
+from gmds.pair_forces import PairForces
 from gmds.protocol import Protocol
+from gmds.tension import bond_tensions
 
 MAX_BEADS = 1_000_000
 MAX_BONDS = 5_000_000
@@ -44,7 +50,12 @@ def check_values(network: Network, source: str) -> None:
     """The cheap part: shapes, sizes, indices and signs."""
     check_shapes(network, source)
     box, beads = network.box, torch.arange(network.n_beads)[:, None]
-    if not (box.isfinite().all() and (box > 0).all() and network.origin.isfinite().all()):
+    if not (
+        box.isfinite().all()
+        and (box > 0).all()
+        and network.origin.isfinite().all()
+        and network.edges.isfinite().all()
+    ):
         raise InputError(f"{source}: the box {box.tolist()} must be finite and positive")
     if network.ids[0] < 1 or (network.ids.diff() <= 0).any():
         raise InputError(f"{source}: atom ids must be positive and ascending")
@@ -56,7 +67,7 @@ def check_values(network: Network, source: str) -> None:
         (beads, "position", network.positions, near, "within a million box lengths"),
         (beads, "mass", network.masses, network.masses > 0, "positive"),
         (bonds, "stiffness", network.stiffness, network.stiffness >= 0, "not negative"),
-        (bonds, "rest length", network.rest_length, network.rest_length > 0, "positive"),
+        (bonds, "rest length", network.rest_length, network.rest_length >= 0, "not negative"),
         (
             angles,
             "stiffness",
@@ -80,9 +91,16 @@ def check_shapes(network: Network, source: str) -> None:
     for name, count, least, most in sizes:
         if not least <= count <= most:
             raise InputError(f"{source} has {count} {name}; gmds takes {least} to {most:,}")
+    dimension = network.dimension
+    if dimension not in ENTRIES or len(network.periodic) != dimension:
+        raise InputError(f"{source}: box and periodic need 2 values each, or 3")
+    for family, laws, count in (("bond", network.bond_laws, b), ("angle", network.angle_laws, a)):
+        if laws and not (len(laws.kinds) == count and laws.coefficients.isfinite().all()):
+            raise InputError(f"{source}: {family}_laws needs finite coefficients for each {family}")
     reals = {
-        "positions": (n, 2),
-        **dict.fromkeys(("box", "origin"), (2,)),
+        "positions": (n, dimension),
+        "tilt": (len(ENTRIES[dimension]) - dimension,),
+        **dict.fromkeys(("box", "origin"), (dimension,)),
         **dict.fromkeys(("masses", "charges"), (n,)),
         **dict.fromkeys(("stiffness", "rest_length"), (b,)),
         **dict.fromkeys(("angle_stiffness", "rest_angle"), (a,)),
@@ -100,10 +118,12 @@ def check_shapes(network: Network, source: str) -> None:
                     f"{source}: {name} must be {dtype} of shape {shape}, "
                     f"not {value.dtype} of shape {tuple(value.shape)}"
                 )
-    if pairs := network.pairs:
-        kinds, count = pairs.kinds, len(pairs.wells)
+    pairs = network.pairs or PairForces(kinds=network.ids, wells={})
+    for name, wells in pairs.wells.items():
+        kinds, count = pairs.kinds, len(wells)
         known = kinds.shape == (n,) and bool(((kinds >= 0) & (kinds < count)).all())
-        if not (known and pairs.wells.shape == (count, count, 3) and pairs.wells.isfinite().all()):
+        width = len(find_law("pair", name).names)
+        if not (known and wells.shape == (count, count, width) and wells.isfinite().all()):
             raise InputError(f"{source}: the pair forces need a kind per bead, and finite wells")
     for terms in (network.bonds, network.angles):
         if ((terms < 0) | (terms >= n)).any():
@@ -120,8 +140,15 @@ def _name(network: Network, terms: Tensor) -> str:
 def _check_lengths(network: Network, source: str) -> None:
     bonds, angles = network.bonds, network.angles
     lengths = network.bond_vectors().norm(dim=1)
-    half = float(network.box.min()) / 2
-    tiny = 1e-12 * half
+    half = min(
+        (
+            edge / 2
+            for edge, repeats in zip(network.box.tolist(), network.periodic, strict=True)
+            if repeats
+        ),
+        default=math.inf,
+    )
+    tiny = 1e-12 * float(network.box.min())
     if (bad := lengths <= tiny).any():
         raise InputError(f"{source}: {_name(network, bonds[bad])} has zero length")
     longest = torch.maximum(lengths, network.rest_length)
@@ -130,7 +157,12 @@ def _check_lengths(network: Network, source: str) -> None:
             f"{source}: {_name(network, bonds[bad])} has a length or rest length of "
             f"{longest[bad][0]:g}, over half the box ({half:g}), so its periodic image is "
             "ambiguous; check the box, or enlarge it in LAMMPS with "
-            "`replicate 2 2 1 bond/periodic` and `write_data`"
+            f"`replicate 2 2 {network.dimension - 1} bond/periodic` and `write_data`"
+        )
+    if network.bond_laws and (bad := ~bond_tensions(network, lengths).isfinite()).any():
+        raise InputError(
+            f"{source}: {_name(network, bonds[bad])} is {lengths[bad][0]:g} long, which is "
+            f"outside the range of its law or its table"
         )
     for start, end in ((0, 1), (2, 1), (0, 2)):
         if (bad := network.separation(angles[:, start], angles[:, end]).norm(dim=1) <= tiny).any():
@@ -146,34 +178,11 @@ def _duplicates(network: Network) -> str | None:
     return f"{_name(network, repeated)} is listed twice; both springs act, as in LAMMPS"
 
 
-def _loaded(network: Network) -> tuple[Tensor, Tensor]:
-    """The bonds and angles that can carry a force."""
-    return network.bonds[network.stiffness > 0], network.angles[network.angle_stiffness > 0]
-
-
-def _pieces(links: Tensor, count: int) -> Tensor:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_array((torch.ones(len(links)).numpy(), tuple(links.numpy().T)), (count, count))
-    return torch.from_numpy(connected_components(graph, directed=False)[1])
-
-
 def _loose_pieces(network: Network, source: str) -> str | None:
-    bonds, angles = _loaded(network)
-    links, count = torch.cat([bonds, angles[:, :2], angles[:, 1:]]), network.n_beads
-    start, end = links.T
-    crossings = ((network.positions[end] - network.positions[start]) / network.box).round().long()
-    # In a box twice as long, a bead is joined to its own copy only if the network spans the box.
-    for axis, odd in zip("xy", (crossings % 2).T, strict=True):
-        within = torch.stack([start, end + odd * count], dim=1)
-        doubled = _pieces(torch.cat([within, (within + count) % (2 * count)]), 2 * count)
-        if not (doubled[:count] == doubled[count:]).any():
-            raise InputError(
-                f"{source}: no chain of bonds runs through the periodic box along {axis}, so the "
-                "network carries no load; check the box, and the bonds across its edges"
-            )
-    pieces = _pieces(links, count)
+    for axis, spans in enumerate(spanned_axes(network)):
+        if network.periodic[axis] and not spans:
+            raise InputError(f"{source}: {no_load(axis)}")
+    pieces = find_pieces(loaded_links(network), network.n_beads)
     sizes = pieces.bincount()
     if len(sizes) == 1:
         return None
@@ -186,13 +195,18 @@ def _loose_pieces(network: Network, source: str) -> str | None:
 
 def _floppiness(network: Network) -> str | None:
     """Maxwell's count, which is necessary for rigidity but not sufficient."""
-    bonds, angles = _loaded(network)
+    bonds, angles = loaded_terms(network)
     count = network.n_beads
     holds = torch.cat([bonds.ravel(), angles.ravel()]).bincount(minlength=count)
     # A bead's angles fix at most the directions of its legs, less one common rotation.
     legs = torch.cat([angles[:, 1] * count + angles[:, end] for end in (0, 2)]).unique()
-    bending = min(len(angles), len(legs) - len(angles[:, 1].unique()))
-    constraints, freedoms = len(bonds) + bending, int(holds.clamp(max=2).sum())
+    dimension = network.dimension
+    turns = len(ENTRIES[dimension]) - dimension
+    bending = min(
+        len(angles), max(0, (dimension - 1) * len(legs) - turns * len(angles[:, 1].unique()))
+    )
+    spared = 0 if all(network.periodic) else dimension + turns  # the motions of the whole
+    constraints, freedoms = len(bonds) + bending, int(holds.clamp(max=dimension).sum()) - spared
     if constraints < freedoms:
         return (
             f"the network is floppy: {constraints} springs cannot hold {freedoms} degrees of "

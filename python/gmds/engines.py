@@ -5,9 +5,9 @@ from typing import Any
 from gmds import registry
 from gmds.checks import check_network, check_pairs_agree
 from gmds.errors import InputError
+from gmds.friction import check_friction
 from gmds.io.atomic import PathLike
 from gmds.network import Network
-from gmds.physics.friction import check_friction
 from gmds.protocol import Protocol
 from gmds.trajectory import Engine, Trajectory
 

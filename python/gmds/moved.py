@@ -8,6 +8,7 @@ from types import ModuleType
 MOVED = {
     "gmds.api": "gmds.design.optimize",
     "gmds.physics.barostat": "gmds.paper.piston",
+    "gmds.physics.native": "gmds.native",
     "gmds.report": "gmds.design.report",
     "gmds.simulator.paper": "gmds.paper.stepper",
     "gmds.simulator.paper_itpo": "gmds.paper.itpo",

@@ -6,8 +6,12 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from gmds import supports
+from gmds.cell import ENTRIES, entries_of, mapped, matrix, with_tilts
 from gmds.errors import InputError
-from gmds.network import Network, minimum_image
+from gmds.network import Network
+from gmds.physics.force_field import ForceField, Point
+from gmds.tension import bond_tensions
 from gmds.trajectory import Trajectory
 
 MIN_POCKET_BEADS = 3
@@ -31,23 +35,61 @@ class Pocket:
                 f"{network.ids[0]} to {network.ids[-1]}"
             )
         center = int(rows[0])
-        offsets = minimum_image(network.positions - network.positions[center], network.box)
+        offsets = network.separation(rows[0], torch.arange(network.n_beads))
         beads = offsets.norm(dim=1) <= radius
         bonds = beads[network.bonds].all(dim=1)
         if beads.sum() < MIN_POCKET_BEADS or not bonds.any():
             raise InputError(
                 f"a pocket of radius {radius:g} around atom {atom_id} holds {beads.sum()} beads "
-                f"and {bonds.sum()} bonds; bonds are about {network.rest_length.mean():.3g} long, "
+                f"and {bonds.sum()} bonds; bonds are about {network.mean_length:.3g} long, "
                 "so raise the radius"
             )
         return cls(center, radius, beads, bonds)
 
 
 def poisson_ratio(trajectory: Trajectory, frame: int = -1) -> Tensor:
-    """Minus the transverse strain over the driven strain."""
-    strains = trajectory.stretch[frame] - 1
-    driven = trajectory.protocol.driven
-    return -strains[1 - driven] / strains[driven]
+    """The mean strain of the sides, over the driven compression."""
+    network, protocol = trajectory.network, trajectory.protocol
+    if not protocol.is_uniaxial:
+        raise InputError("Poisson's ratio needs a strain along one axis, and not shear or a push")
+    sides = [
+        trajectory.stretch[frame, axis] - 1
+        for axis, repeats in enumerate(network.periodic)
+        if repeats and axis != protocol.driven
+    ]
+    for strips in supports.strips(network, protocol):
+        widening = strips.weights(network) @ trajectory.displacement[frame, :, strips.axis]
+        sides.append(widening / strips.distance(network))
+    return (sides[0] if len(sides) == 1 else torch.stack(sides).mean()) / trajectory.strain[frame]
+
+
+def box_strains(trajectory: Trajectory, frame: int = -1) -> dict[str, Tensor]:
+    """By axis L/L0 − 1, and by pair of axes the change of the tilt over its edge's first length."""
+    cell, dimension = trajectory.network.cell, trajectory.network.dimension
+    change = matrix(trajectory.deformation[frame], dimension) @ cell - cell
+    return dict(zip(ENTRIES[dimension], entries_of(change / cell.diagonal()), strict=True))
+
+
+def pressures(trajectory: Trajectory, frame: int = -1) -> dict[str, Tensor]:
+    """The virial over the volume, with LAMMPS's signs, by component: xx, yy, xy and so on."""
+    dimension = trajectory.network.dimension
+    point = Point(
+        trajectory.displacement[frame], with_tilts(trajectory.deformation[frame], dimension)
+    )
+    stress = ForceField(trajectory.network, trajectory.protocol).stress(point)
+    return {
+        name[0] + name[-1]: value for name, value in zip(ENTRIES[dimension], stress, strict=True)
+    }
+
+
+def pair_response(trajectory: Trajectory, first: int, second: int, frame: int = -1) -> Tensor:
+    """The compression of the line between two atom ids, over the driven one: +1 follows it."""
+    start, end = (supports.select(trajectory.network, (atom,)) for atom in (first, second))
+    stretch = (
+        _separation(trajectory, start, end, frame).norm()
+        / trajectory.network.separation(start, end).norm()
+    )
+    return (1 - stretch) / trajectory.strain[frame]
 
 
 def youngs_modulus(trajectory: Trajectory) -> Tensor:
@@ -70,21 +112,21 @@ def interpolate(wanted: Tensor, places: Tensor, values: Tensor) -> Tensor:
 
 
 def pocket_poisson_ratio(trajectory: Trajectory, pocket: Pocket, frame: int = -1) -> Tensor:
-    """Poisson's ratio from the pocket's mean |Δx| and |Δy| to its centre bead."""
+    """Poisson's ratio from the pocket's mean distance from its centre bead along each axis."""
     rows = pocket.beads.nonzero()[:, 0]
     center = torch.full_like(rows, pocket.center)
     before = trajectory.network.separation(center, rows)
     after = _separation(trajectory, center, rows, frame)
     strains = after.abs().mean(dim=0) / before.abs().mean(dim=0) - 1
-    driven = trajectory.protocol.driven
-    return -strains[1 - driven] / strains[driven]
+    driven = strains[trajectory.protocol.driven]
+    return (driven - strains.sum()) / (len(strains) - 1) / driven
 
 
 def bond_virials(trajectory: Trajectory, frame: int = -1) -> Tensor:
     """(B,) r · F of each bond, compression positive."""
     network = trajectory.network
     lengths = _separation(trajectory, network.bonds[:, 0], network.bonds[:, 1], frame).norm(dim=1)
-    return 2 * network.stiffness * (network.rest_length - lengths) * lengths
+    return -bond_tensions(network, lengths) * lengths
 
 
 def load_fraction(trajectory: Trajectory, pocket: Pocket, frame: int = -1) -> Tensor:
@@ -101,4 +143,4 @@ def displacement_error(trajectory: Trajectory, truth: Trajectory) -> Tensor:
 def _separation(trajectory: Trajectory, start: Tensor, end: Tensor, frame: int) -> Tensor:
     moved = trajectory.displacement[frame]
     at_rest = trajectory.network.separation(start, end)
-    return trajectory.stretch[frame] * (at_rest + moved[end] - moved[start])
+    return mapped(trajectory.deformation[frame], at_rest + moved[end] - moved[start])

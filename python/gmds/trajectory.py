@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Self
 
+import torch
 from torch import Tensor
 
 from gmds.network import Network
@@ -13,35 +15,51 @@ from gmds.protocol import Protocol
 class Trajectory:
     """F frames; frame 0 is the relaxed network at time 0.
 
-    A bead is at centre + λ (x0 − centre + u): x0 is its relaxed position, λ = L/L0 the stretch
-    of the box, and u its non-affine displacement. Columns are always (x, y), whichever axis is
-    driven. Tensors are float64, and carry gradients when the engine is differentiable.
+    A bead is at corner + F (x0 − corner0 + u): x0 is its relaxed position, F the deformation
+    gradient of the box, and u its non-affine displacement. F has the stretches λ = L/L0 on its
+    diagonal, and is 1 along an axis that is not periodic. Edges change about their middle, as in
+    LAMMPS. Columns are always x, y and z, whichever axis is driven. Tensors are float64, and carry
+    gradients when the engine is differentiable.
     """
 
     network: Network  # relaxed
     protocol: Protocol
     time: Tensor  # (F,)
-    stretch: Tensor  # (F, 2) λ
-    displacement: Tensor  # (F, N, 2) u
-    stress: Tensor  # (F,) virial along the driven axis over the current area, compression positive
+    stretch: Tensor  # (F, D) λ
+    displacement: Tensor  # (F, N, D) u
+    stress: Tensor  # (F,) the driven one, with the sign of the strain
     residual: float = 0.0  # the largest force that the relaxation left on a bead
+    shear: Tensor | None = None  # F above its diagonal: (F, 1) xy, or (F, 3) yz, xz and xy
+
+    @classmethod
+    def of(cls, *, deformation: Tensor, network: Network, **fields: Any) -> Self:
+        stretch, shear = deformation.tensor_split([network.dimension], dim=1)
+        return cls(
+            network=network, stretch=stretch, shear=shear if shear.numel() else None, **fields
+        )
+
+    @property
+    def deformation(self) -> Tensor:
+        """F in each frame, as gmds.cell takes it."""
+        return self.stretch if self.shear is None else torch.cat([self.stretch, self.shear], dim=1)
 
     @property
     def strain(self) -> Tensor:
-        """(F,) engineering strain along the driven axis, compression positive."""
-        return 1 - self.stretch[:, self.protocol.driven]
+        """(F,) the driven engineering strain: compression positive, or the tilt over its edge."""
+        protocol = self.protocol
+        if protocol.drives_box and not protocol.shears:
+            return 1 - self.stretch[:, protocol.driven]
+        return self.time * (protocol.strain / protocol.duration)
 
     @property
     def box(self) -> Tensor:
-        """(F, 2) edge lengths."""
+        """(F, D) edge lengths."""
         return self.stretch * self.network.box
 
     @property
     def positions(self) -> Tensor:
-        """(F, N, 2), continuous in time: never wrapped into the box."""
-        center = self.network.center
-        unstretched = self.network.positions - center + self.displacement
-        return center + self.stretch[:, None] * unstretched
+        """(F, N, D), continuous in time: never wrapped into the box."""
+        return self.network.moved(self.deformation, self.displacement)
 
 
 Engine = Callable[[Network, Protocol], Trajectory]

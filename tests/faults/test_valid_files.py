@@ -24,8 +24,8 @@ def test_a_hybrid_style_in_the_script(tmp_path):
     script = tmp_path / "in.hybrid"
     script.write_text("bond_style hybrid harmonic morse\nbond_coeff 1 harmonic 4 1.1")
     assert gmds.Network.read(FAULTS / "hybrid.data", coefficients=script).stiffness[0] == 4
-    script.write_text("bond_style hybrid harmonic morse\nbond_coeff 1 morse 4 1 1.1")
-    with pytest.raises(gmds.InputError, match="line 2: bond style 'morse' is not supported"):
+    script.write_text("bond_style hybrid harmonic gromos\nbond_coeff 1 gromos 4 1.1")
+    with pytest.raises(gmds.InputError, match="line 2: bond style 'gromos' is not supported"):
         gmds.Network.read(FAULTS / "hybrid.data", coefficients=script)
 
 

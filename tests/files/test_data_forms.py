@@ -149,8 +149,12 @@ def test_pair_coefficients_are_reported_unless_the_protocol_has_them(read):
     text = data_text({**SECTIONS, "Pair Coeffs # lj/cut": ["1 0.01 1", "2 0.01 1"]})
     with pytest.warns(GmdsWarning, match="not used; to apply them, give the input script"):
         read(text)
-    assert read(text, "pair_style lj/cut 1.2").pairs.wells[1, 1].tolist() == [0.01, 1, 1.2]
-    with pytest.warns(GmdsWarning, match="gmds has only `lj/cut`"):
+    assert read(text, "pair_style lj/cut 1.2").pairs.wells["lj/cut"][1, 1].tolist() == [
+        0.01,
+        1,
+        1.2,
+    ]
+    with pytest.warns(GmdsWarning, match="are not used"):
         read(text.replace("lj/cut", "soft"), protocol=Protocol(lj=LennardJones()))
     assert read(text, protocol=Protocol(lj=LennardJones())).n_beads == 9
 

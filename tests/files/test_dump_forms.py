@@ -199,7 +199,6 @@ def test_uneven_spacing(frames, read_text):
         ("\n6 ", "\n3 ", "atom id 3 comes twice"),
         (r"\n6 \S+", "\n6 -nan", "line 11: xu is nan"),
         ("pp pp pp", "pp ss pp", "`boundary p p p`"),
-        ("pp pp pp\n(.*)\n(.*)\n(.*)", r"xy xz yz pp pp pp\n\1 0.5\n\2 0\n\3 0", "a tilt of 0.5"),
         ("NUMBER OF ATOMS", "NUMBER OF ENTRIES", "no item of a `dump atom`"),
         ("^", "LAMMPS log\n", "a dump starts with `ITEM:`"),
     ],

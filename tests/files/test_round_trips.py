@@ -144,9 +144,8 @@ def test_springs_for_bare_atoms_are_at_rest():
     ("spoil", "springs", "message"),
     [
         (lambda atoms: atoms.info.clear(), {}, "hold no springs"),
-        (lambda atoms: atoms.set_pbc(False), {}, "periodic along x and y"),
-        (lambda atoms: atoms.set_cell([[5, 0, 0], [1, 5, 0], [0, 0, 1]]), {}, "tilted"),
-        (lambda atoms: atoms.rattle(0.1), {}, "not in one plane"),
+        (lambda atoms: atoms.set_cell([5, 0, 1]), {}, "periodic along y, but their cell has no"),
+        (lambda atoms: atoms.set_cell([[0, 5, 0], [5, 0, 0], [0, 0, 1]]), {}, "right-handed"),
         (lambda atoms: atoms.pop(), {}, "rows from 0 to 14"),
         (len, {"stifness": 1}, "unknown arguments: stifness"),
         (len, {"stiffness": [1, 2]}, r"shape \(48,\)"),

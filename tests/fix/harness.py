@@ -23,12 +23,20 @@ class State:
 
     def __init__(self, values):
         order = np.argsort(values["id"])
-        low, high = np.array(values["box"])[:, :2]
+        low, high = np.array(values["box"][:2])[:, :2]
         self.box, self.centre = high - low, (high + low) / 2
         packed = np.array(values["image"])[order]
         self.image = np.column_stack([packed & 1023, packed >> 10 & 1023]) - 512
         self.x, self.v, self.f = (np.array(values[name])[order, :2] for name in "xvf")
         self.unwrapped = self.x + self.image * self.box
+        # The same in space, and in any box.
+        corner, top, xy, yz, xz = values["box"]
+        self.cell = np.diag(np.subtract(top, corner)) + np.array(
+            [[0, xy, xz], [0, 0, yz], [0, 0, 0]]
+        )
+        images = np.column_stack([self.image, (packed >> 20) - 512])
+        self.places = np.array(values["x"])[order] + images @ self.cell.T
+        self.forces = np.array(values["f"])[order]
         self.ids_by_rank = np.split(np.array(values["id"]), np.cumsum(values["owned"])[:-1])
         self.thermo, self.nu, self.vector = (values.get(key) for key in ("thermo", "nu", "vector"))
 

@@ -32,15 +32,15 @@ ERRORS = {
     "flipped bit": (attempt(fix("flipped.pt")), "flipped.pt is damaged"),
     "text as model": (attempt(fix("small.data")), "small.data is not a gmds model file"),
     "foreign model": (attempt(fix("foreign.pt")), "foreign.pt is not a gmds model file"),
-    "newer model": (attempt(fix("newer.pt")), "has format 99, but this gmds reads formats up to 1"),
+    "newer model": (attempt(fix("newer.pt")), "has format 99, but this gmds reads formats up to 2"),
     "checkpoint": (attempt(fix("checkpoint.npz")), "is a training checkpoint, not a model file"),
     "no model": (attempt("fix coarse all gmds erate -1e-5"), "the model is missing"),
-    "no rate": (option("damp 5"), "erate is missing"),
+    "no rate": (option("axis y"), "axis needs erate"),
     "unknown keyword": (option("erate -1e-5 friction 3"), "unknown keyword friction"),
     "no value": (option("erate -1e-5 damp"), "the keyword damp needs a value"),
     "not a number": (option("erate fast"), "erate must be a number, not fast"),
     "damp": (option("erate -1e-5 damp 0"), "damp must be positive, not 0"),
-    "axis": (option("erate -1e-5 axis z"), "axis must be x or y, not z"),
+    "axis": (option("erate -1e-5 axis z"), "in 2D, axis must be x, y or xy, not z"),
     "threads": (option("erate -1e-5 threads 0"), "threads must be a whole number from 1"),
     "itpo": (option("erate -1e-5 itpo off"), "need a model that predicts the whole acceleration"),
     "unknown device": (option("erate -1e-5 device tpu"), "unknown device tpu"),
@@ -53,39 +53,89 @@ ERRORS = {
         attempt(fix("paper"), after="timestep 0.01"),
         "timestep 0.01 is outside the model's range: with damp 10 it takes only a step of 2",
     ),
-    "3D": (attempt(before="dimension 3"), "this is a 3D simulation"),
-    "tilt": (
-        attempt(later="change_box all triclinic xy final 0.5 remap units box"),
-        "the box is tilted (xy = 0.5)",
+    "shear of a rectangle": (option("erate 1e-5 axis xy"), "`change_box all triclinic`"),
+    "press on fixed sides": (option("erate 1e-5 sides fixed press 1"), "press needs sides press"),
+    "open end": (attempt(before="boundary f p p"), "that is non-periodic along x"),
+    "open volume": (
+        attempt(fix("none", "erate 1e-5 sides volume"), before="boundary p s p"),
+        "needs a box that is periodic along every axis",
     ),
-    "wall": (attempt(before="boundary p f p"), "the box is non-periodic along y"),
+    "set force": (beside("setforce 1 NULL 0"), "use only zeros and NULLs"),
+    "varying load": (
+        attempt(later="variable ramp equal 1e-6*step\nfix other all addforce v_ramp 0 0"),
+        "A load must be constant",
+    ),
+    "grip in a free box": (
+        attempt(later="group grip id 2\nfix other grip move linear 0 0 0"),
+        "fix move drives atom 2 along y, where the box is free",
+    ),
+    "sheared roller": (
+        attempt(
+            fix("none", "erate 1e-5 axis xy"),
+            after="change_box all triclinic",
+            later="fix other all setforce 0 NULL 0",
+        ),
+        "is held along x and free along y",
+    ),
     "bond style": (
-        attempt(after="bond_style morse\nbond_coeff * 1 1 1"),
-        "bond_style morse is not supported",
+        attempt(after="bond_style gromos\nbond_coeff * 1 1"),
+        "bond_style gromos is not supported",
+    ),
+    "part of a hybrid": (
+        attempt(
+            after=(
+                "bond_style hybrid morse gromos\nbond_coeff * gromos 1 1\nbond_coeff 1 morse 1 1 1"
+            )
+        ),
+        "bond_style gromos is not supported",
     ),
     "angle style": (
-        attempt(after="angle_style cosine\nangle_coeff * 1"),
-        "angle_style cosine is not supported",
+        attempt(after="angle_style cosine/delta\nangle_coeff * 1 60"),
+        "angle_style cosine/delta is not supported",
     ),
     "pair style": (
-        attempt(after="pair_style soft 1\npair_coeff * * 1"),
-        "pair_style soft is not supported",
+        attempt(after="pair_style gauss 1\npair_coeff * * 1 1"),
+        "pair_style gauss is not supported",
     ),
+    "own special weights": (
+        attempt(
+            after=(
+                "pair_style hybrid soft 1\npair_coeff * * soft 1\n"
+                "special_bonds lj 0.5 1 1\npair_modify pair soft special lj 0.25 1 1"
+            )
+        ),
+        "pair_modify pair ... special is not supported",
+    ),
+    "overstretched": (
+        attempt(after="bond_style nonlinear\nbond_coeff * 1 1.15 0.01"),
+        "a bond leaves the range of lengths in which its law is defined",
+    ),
+    **{
+        f"paper and {what}": (
+            attempt(fix("paper", words), before, f"timestep 2\n{after}"),
+            f"and not for {what}",
+        )
+        for what, words, before, after in (
+            ("3D", "erate -1e-5", "dimension 3", ""),
+            ("shear", "erate 1e-5 axis xy", "", "change_box all triclinic"),
+            ("sides", "erate -1e-5 sides volume", "", ""),
+            ("held or loaded beads", "erate -1e-5", "", "fix other all addforce 1 0 0"),
+            ("morse", "erate -1e-5", "", "bond_style morse\nbond_coeff * 1 1 1"),
+        )
+    },
     "no springs": (attempt(after="bond_style none"), "the fix needs bonds"),
     "exclusions": (
         attempt(after=f"{LENNARD_JONES}\nneigh_modify exclude type 1 2"),
         "neigh_modify exclude and include are not supported",
     ),
-    "group": (
-        attempt("fix coarse heavy gmds none erate -1e-5", after="group heavy type 2"),
-        "the group must be all, not heavy",
-    ),
+    "temperature": (option("erate -1e-5 temp 300"), "coarse steps are at zero temperature"),
+    "breaking": (beside("bond/break 1 1 2.0"), "(style bond/break) breaks bonds"),
     "integrator": (beside("nve"), "fix other (style nve) is a second integrator"),
     "twice": (beside("gmds none erate 0"), "fix coarse is a fix gmds already"),
     "langevin": (beside("langevin 1 1 10 1"), "fix other (style langevin) is a thermostat"),
     "berendsen": (beside("temp/berendsen 1 1 10"), "(style temp/berendsen) is a thermostat"),
     "deform": (beside("deform 1 x erate -1e-5"), "fix other (style deform) also changes the box"),
-    "extra force": (beside("addforce 1 0 0"), "fix other (style addforce) changes forces"),
+    "extra force": (beside("gravity 1 vector 1 0 0"), "fix other (style gravity) changes forces"),
     "respa": (attempt(after="run_style respa 2 2"), "run_style respa is not supported"),
     "collapse": (option("erate -1e-5 press 1e12"), "did not converge"),
     "runaway": (
@@ -94,7 +144,7 @@ ERRORS = {
     ),
     "too fast for pairs": (
         attempt(after=f"{LENNARD_JONES}\nvelocity all set 2 0 0 units box"),
-        "beads move by several Lennard-Jones cutoffs",
+        "beads move by several pair cutoffs",
     ),
     "no box left": (option("erate -0.02"), "would take the strain to -2"),
     "dangling bond": (
@@ -107,7 +157,7 @@ ERRORS = {
     ),
     "newer restart": (
         f"read_restart newer.restart\n{fix('none')}",
-        "holds format 2 of this fix, but this gmds reads format 1",
+        "holds format 3 of this fix, but this gmds reads formats up to 2",
     ),
 }
 
@@ -142,7 +192,7 @@ def bad_files(folder):
 
     restart = bytearray((FIXTURES / "restart-v1" / "small.restart").read_bytes())
     # The fix's style name is followed by the length of its data, and then by the format.
-    struct.pack_into("d", restart, restart.index(b"gmds\0") + 9, 2.0)
+    struct.pack_into("d", restart, restart.index(b"gmds\0") + 9, 3.0)
     (folder / "newer.restart").write_bytes(restart)
 
 

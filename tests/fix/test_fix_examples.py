@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 
+import gmds
 from fix.harness import POLITE_MPI
 from support import BIN, PLAIN, ROOT, run
 
@@ -43,3 +44,23 @@ def test_the_batch_script_continues_a_replicated_run(examples):
     log = (examples / "log.large.7").read_text()
     assert "on 2 procs for 10 steps with 800 atoms" in log
     assert printed_ratio(log) == pytest.approx(0.4126, abs=0.001)
+
+
+def test_grips(examples):
+    sample = gmds.Network.jam(200, finite=True)
+    sample.write(examples / "network.data")
+    force = gmds.compress(sample, grips=1.5).stress[-1] * sample.extent[1]
+    printed = run("lmp", "-in", "in.grips", cwd=examples).stdout
+    assert float(re.search(r"^Force at 1% strain (\S+)", printed, re.M)[1]) == pytest.approx(
+        force.item(), rel=1e-4
+    )
+
+
+def test_shear(examples):
+    solid = gmds.Network.jam(200, dimension=3)
+    solid.write(examples / "network.data")
+    modulus = gmds.youngs_modulus(gmds.compress(solid, axis="xy"))
+    printed = run("lmp", "-in", "in.shear", cwd=examples).stdout
+    assert float(re.search(r"^Shear modulus (\S+)", printed, re.M)[1]) == pytest.approx(
+        modulus.item(), rel=1e-4
+    )

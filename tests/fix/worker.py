@@ -17,7 +17,7 @@ WORLD = MPI.COMM_WORLD
 
 def record(lmp):
     owned = lmp.extract_setting("nlocal")
-    state = {"owned": WORLD.allgather(owned), "box": lmp.extract_box()[:2]}
+    state = {"owned": WORLD.allgather(owned), "box": lmp.extract_box()[:5]}
     for name in ("id", "image", "x", "v", "f"):
         mine = lmp.numpy.extract_atom(name)[:owned].tolist() if owned else []
         state[name] = [row for rows in WORLD.allgather(mine) for row in rows]
@@ -25,7 +25,7 @@ def record(lmp):
     if lmp.has_id("fix", "coarse"):
         state["nu"] = lmp.extract_fix("coarse", LMP_STYLE_GLOBAL, LMP_TYPE_SCALAR)
         state["vector"] = [
-            lmp.extract_fix("coarse", LMP_STYLE_GLOBAL, LMP_TYPE_VECTOR, i) for i in range(4)
+            lmp.extract_fix("coarse", LMP_STYLE_GLOBAL, LMP_TYPE_VECTOR, i) for i in range(8)
         ]
     return state
 

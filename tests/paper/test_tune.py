@@ -141,6 +141,21 @@ def test_bad_requests(runs, tmp_path, settings, message):
         tune(runs[0], tmp_path / "m.pt", **settings)
 
 
+def test_a_study_with_another_checksum_goes_on_only_if_its_losses_repeat(tmp_path):
+    path = shutil.copy(FIXTURES / "study-v1.json", tmp_path / "study.json")
+
+    def resumed(factor):
+        def objective(values):
+            return factor * abs(np.log(values["x"]))
+
+        return search(path, objective, {"x": (1e-3, 1e3)}, trials=5, seed=0, inputs="rounded")
+
+    with pytest.raises(gmds.InputError, match="other inputs"):
+        resumed(1.01)
+    resumed(1)
+    assert read_study(path)["trials"][:3] == read_study(FIXTURES / "study-v1.json")["trials"]
+
+
 def test_a_stored_study_continues_and_a_newer_or_damaged_one_is_refused(tmp_path):
     path = shutil.copy(FIXTURES / "study-v1.json", tmp_path / "study.json")
     stored, tried = read_study(path), []

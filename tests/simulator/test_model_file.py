@@ -87,7 +87,7 @@ def copied(source, length=None):
         (copied(model_path("default"), 9000), "damaged or cut short"),
         (lambda path: rewritten(model_path("default"), path, "data/0", bytes.upper), "damaged"),
         (copied(FIXTURES / "model-v1" / "model.checkpoint.npz"), "`gmds export`"),
-        (with_metadata(format_version=2), "has format 2, but this gmds reads formats up to 1"),
+        (with_metadata(format_version=3), "has format 3, but this gmds reads formats up to 2"),
         (with_metadata(preset="later"), "preset later is unknown"),
         (with_metadata(step_range=None), "damaged"),
     ],

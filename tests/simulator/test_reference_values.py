@@ -80,12 +80,12 @@ def test_the_answer_does_not_depend_on_the_unit_of_length():
 
 
 def test_a_stride_outside_the_models_range_is_refused_with_both_values():
-    with pytest.raises(gmds.InputError, match=r"step of 0\.01 .* takes steps from 0\.2 to 1000"):
+    with pytest.raises(gmds.InputError, match=r"step of 0\.01 .* takes steps from 0\.2 to 2500"):
         gmds.compress(PLAIN, stride=1)
 
 
 def test_the_default_stride_is_fitted_to_the_model():
-    trajectory = gmds.compress(PLAIN, damp=0.5)
+    trajectory = gmds.compress(PLAIN, damp=0.2)
     assert trajectory.time[1].item() == pytest.approx(50)
     assert trajectory.strain[-1].item() == pytest.approx(0.01)
 

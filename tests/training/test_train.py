@@ -105,6 +105,19 @@ def test_checkpoint_format_1_still_exports(tmp_path):
     torch.testing.assert_close(read_model(tmp_path / "m.pt").weights, expected)
 
 
+def test_a_training_of_format_1_goes_on_with_its_own_data_alone(dumps, tmp_path):
+    output = tmp_path / "m.pt"
+    shutil.copy(FIXTURES / "training-v1.checkpoint.npz", checkpoint_path(output))
+    before = read_checkpoint(checkpoint_path(output)).losses
+    with pytest.raises(gmds.InputError, match="other data"):
+        gmds.train(dumps, output, epochs=3, timestep=0.05, resume=True)
+    gmds.train(FIXTURES / "dataset-v1", output, epochs=3, resume=True)
+    after = read_checkpoint(checkpoint_path(output)).losses
+    assert (after[:2], len(after)) == (before, 3)
+    found, expected = (gmds.poisson_ratio(gmds.compress(PLAIN, model=m)) for m in (output, "none"))
+    assert found.item() == pytest.approx(expected.item(), abs=0.005)
+
+
 def test_a_model_is_not_a_checkpoint(tmp_path):
     with pytest.raises(gmds.InputError, match="not a gmds checkpoint"):
         export(FIXTURES / "model-v1" / "model.pt", tmp_path / "m.pt")

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gmds.cli.network_options import AtomStyleOption, CoefficientsOption
+from gmds.cli.network_options import AtomStyleOption, BoundaryOption, CoefficientsOption
 from gmds.cli.options import (
     DeviceOption,
     ItpoOption,
@@ -29,43 +29,49 @@ def command(
     device: DeviceOption = "cpu",
     coefficients: CoefficientsOption = None,
     atom_style: AtomStyleOption = None,
+    boundary: BoundaryOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Compress a network, and measure Poisson's ratio and the stress."""
+    """Compress, stretch or shear a network, and measure Poisson's ratio and the stress."""
     protocol = Protocol(**settings)
     if engine == "static":
         raise InputError("the static predictor makes no trajectory; use gmds, lammps or md")
     from gmds.engines import make_engine
+    from gmds.friction import check_friction
     from gmds.io import write_dump
     from gmds.io.atomic import refuse_overwriting
     from gmds.network import Network
-    from gmds.observables import poisson_ratio, youngs_modulus
-    from gmds.physics.friction import check_friction
+    from gmds.observables import box_strains, poisson_ratio, pressures, youngs_modulus
 
     if output:
         refuse_overwriting(output, file, model, coefficients or file)
     network = Network.read(
-        file, coefficients=coefficients, atom_style=atom_style, protocol=protocol
+        file, coefficients=coefficients, atom_style=atom_style, boundary=boundary, protocol=protocol
     )
     run = make_engine(engine, model=model, device=device, itpo=itpo_interval(itpo))
     start = time.perf_counter()
     trajectory = run(network, protocol)
     result: dict[str, Any] = {
-        "poisson_ratio": poisson_ratio(trajectory).item(),
+        "poisson_ratio": poisson_ratio(trajectory).item() if protocol.is_uniaxial else None,
         "youngs_modulus": youngs_modulus(trajectory).item(),
         "strain": trajectory.strain.tolist(),
         "stress": trajectory.stress.tolist(),
         "seconds": time.perf_counter() - start,
         "relaxation_residual": trajectory.residual,
+        "box_strains": {name: value.item() for name, value in box_strains(trajectory).items()},
+        "pressures": {name: value.item() for name, value in pressures(trajectory).items()},
         "protocol": trajectory.protocol.to_dict(),
     }
     check_friction(trajectory)
     if output:
         write_dump(output, trajectory)
+    if protocol.is_uniaxial:
+        heading = "Poisson's ratio  {poisson_ratio:.5f}\nYoung's modulus  {youngs_modulus:.5g}\n"
+    else:
+        name = "Shear modulus" if protocol.shears else "Stress / strain"
+        heading = name.ljust(17) + "{youngs_modulus:.5g}\n"
     summary = (
-        "Poisson's ratio  {poisson_ratio:.5f}\n"
-        "Young's modulus  {youngs_modulus:.5g}\n"
-        "Final stress     {final_stress:.5g} at strain {final_strain:.4g}\n"
+        heading + "Final stress     {final_stress:.5g} at strain {final_strain:.4g}\n"
         "Force left by the relaxation {relaxation_residual:.1g}; {seconds:.2g} s"
     ).format(**result, final_stress=trajectory.stress[-1], final_strain=trajectory.strain[-1])
     print_result(result, summary, as_json)

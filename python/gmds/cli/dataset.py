@@ -32,6 +32,7 @@ def command(
     angle_stiffness: Annotated[
         float | None, typer.Option(help="Add harmonic angles with this K, such as 0.01.")
     ] = None,
+    dimension: Annotated[int, typer.Option(help="2 or 3.")] = 2,
     seed: Annotated[int, typer.Option(help="The same seed gives the same runs.")] = 0,
     as_json: JsonFlag = False,
     *,
@@ -52,6 +53,7 @@ def command(
             poisson_range=poisson_range,
             beads=beads,
             angle_stiffness=angle_stiffness,
+            dimension=dimension,
             seed=seed,
             protocol=Protocol(**settings),
             progress=advance,

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from gmds.cli.network_options import AtomStyleOption, CoefficientsOption
+from gmds.cli.network_options import AtomStyleOption, BoundaryOption, CoefficientsOption
 from gmds.cli.options import (
     DeviceOption,
     JsonFlag,
@@ -69,6 +69,7 @@ def command(
     resume: Annotated[bool, Option("--resume", help="Go on with the design in DIR.")] = False,
     coefficients: CoefficientsOption = None,
     atom_style: AtomStyleOption = None,
+    boundary: BoundaryOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Design a network for a target response, and confirm it in LAMMPS.

@@ -10,8 +10,7 @@ CoefficientsOption = Annotated[
     typer.Option(
         "--coefficients",
         metavar="SCRIPT",
-        help="A LAMMPS input script whose bond_coeff, angle_coeff and mass lines complete or "
-        "override the data file.",
+        help="A LAMMPS input script, whose masses and whole force field apply.",
     ),
 ]
 AtomStyleOption = Annotated[
@@ -20,5 +19,14 @@ AtomStyleOption = Annotated[
         "--atom-style",
         metavar="STYLE",
         help="bond, angle, molecular or full. Default: as the data file shows.",
+    ),
+]
+BoundaryOption = Annotated[
+    str | None,
+    typer.Option(
+        "--boundary",
+        metavar="XYZ",
+        help="As in LAMMPS, such as psp. Default: the script's, or else periodic along each axis "
+        "where bonds run through the box.",
     ),
 ]

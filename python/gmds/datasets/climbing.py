@@ -102,8 +102,11 @@ def _bonds_to_prune(
     gains = -PRUNING_EFFECT * best.downhill[~best.region.variables.is_move]
     useful = np.flatnonzero((gains > 0) & (gains < reach))
     odds = gains[useful] / (random.exponential(size=len(useful)) if random else 1)
-    spare = np.bincount(bonds.ravel()) > MIN_BONDS
-    room = min(style.pruned_at_once * len(bonds), len(bonds) - style.bonds_per_bead * len(spare))
+    extra = best.network.dimension - 2
+    spare = np.bincount(bonds.ravel()) > MIN_BONDS + extra
+    room = min(
+        style.pruned_at_once * len(bonds), len(bonds) - (style.bonds_per_bead + extra) * len(spare)
+    )
     pruned: list[int] = []
     for bond in useful[np.argsort(-odds, kind="stable")]:
         if len(pruned) >= room or gains[bond] > reach:

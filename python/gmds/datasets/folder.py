@@ -6,7 +6,6 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -71,10 +70,14 @@ def _locked(root: Path) -> Iterator[None]:
 
 
 def _adopt(root: Path, plan: Plan) -> None:
-    wanted = json.loads(json.dumps(asdict(plan)))
+    wanted = json.loads(json.dumps(plan.to_dict()))
     if any(root.glob("run-*")):
         stored, asked = _flat(_read_plan(root)), _flat(wanted)
-        changes = [f"{k} {stored.get(k)} (now {v})" for k, v in asked.items() if stored.get(k) != v]
+        changes = [
+            f"{k} {stored.get(k)} (now {asked.get(k)})"
+            for k in asked | stored
+            if stored.get(k) != asked.get(k)
+        ]
         if changes:
             raise InputError(
                 f"{root} holds runs made with {', '.join(changes)}; give the same settings to "

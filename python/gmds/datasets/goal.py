@@ -1,5 +1,6 @@
 """Where a dataset's network is steered to, and the limits that it keeps on the way."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gmds.design.region import Region
@@ -19,5 +20,9 @@ class Goal:
     protocol: Protocol
 
 
-def allowed(network: Network, vary: str, min_length: float = MIN_LENGTH) -> Region:
-    return Region(Variables(network, vary, STIFFNESS_RANGE), min_length, MIN_ANGLE, None)
+def allowed(
+    network: Network, vary: str, min_length: float = MIN_LENGTH, protocols: Sequence[Protocol] = ()
+) -> Region:
+    return Region(
+        Variables(network, vary, STIFFNESS_RANGE, None, protocols), min_length, MIN_ANGLE, None
+    )

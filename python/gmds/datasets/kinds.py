@@ -19,7 +19,9 @@ def steer(kind: str, network: Network, goal: Goal, random: np.random.Generator) 
     """`network` with a ratio within the goal's tolerance, or None if it cannot get there."""
     if kind in ("pruning", "perturbation"):
         return climb(network, goal, random, PRUNING if kind == "pruning" else PERTURBATION)
-    region = allowed(network, "positions" if kind == "displacement" else "stiffness")
+    region = allowed(
+        network, "positions" if kind == "displacement" else "stiffness", protocols=[goal.protocol]
+    )
     target = targets.poisson_ratio(goal.ratio, tolerance=goal.tolerance)
     problem = Problem(region, (target,), Simulator("none"), goal.protocol)
     start = State.start(region.variables, int(random.integers(2**31)), {})

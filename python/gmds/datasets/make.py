@@ -31,6 +31,7 @@ from gmds.units import UNITS
 STRIDE = 200
 ATTEMPTS = 12
 AREA_FRACTIONS = (0.92, 1.15)
+VOLUME_FRACTIONS = (0.8, 1.0)
 LARGEST_BIAS = 0.05  # a larger disagreement with LAMMPS is that one network's, not the protocol's
 
 
@@ -42,6 +43,7 @@ def make_dataset(
     poisson_range: tuple[float, float] = (0.1, 0.4),
     beads: tuple[int, int] = (100, 190),
     angle_stiffness: float | None = None,
+    dimension: int = 2,
     seed: int = 0,
     protocol: Protocol | None = None,
     progress: Callable[[int, int, str], None] | None = None,
@@ -59,6 +61,7 @@ def make_dataset(
         beads=beads,
         angle_stiffness=angle_stiffness,
         seed=seed,
+        dimension=dimension,
         protocol=protocol.replace(stride=protocol.stride or STRIDE),
     )
     # A timestep that fails on a plain network would fail on every run.
@@ -90,7 +93,11 @@ def _facts(folder: Path) -> dict[str, Any]:
 
 def _make_run(plan: Plan, index: int, folder: Path) -> None:
     protocol, kind, target = plan.protocol_of(index), plan.kind(index), plan.target(index)
-    coarse = protocol.replace(stride=None)
+    # Whatever the loading, ν is that of a compression with free sides.
+    squeezing = protocol
+    if protocol.side_rule != "press" or not protocol.is_uniaxial:
+        squeezing = protocol.replace(axis=protocol.axis[0], sides=None)
+    coarse = squeezing.replace(stride=None)
     bias = 0.0
     with building(folder) as scratch:
         for attempt in range(ATTEMPTS):
@@ -104,12 +111,13 @@ def _make_run(plan: Plan, index: int, folder: Path) -> None:
                 # LAMMPS warns if it cannot relax the network, and such a run would teach nothing.
                 with warnings.catch_warnings(action="error", category=GmdsWarning):
                     run = compress_reference(network, protocol, dump=scratch / "dump.lammpstrj")
+                    squeezed = run if squeezing is protocol else compress_reference(network, coarse)
             except (ConvergenceError, GmdsWarning):
                 continue
-            ratio = poisson_ratio(run).item()
+            ratio = poisson_ratio(squeezed).item()
             if plan.poisson_range[0] <= ratio <= plan.poisson_range[1]:
                 network.write(scratch / "network.data")
-                facts = {"poisson_ratio": ratio, "youngs_modulus": youngs_modulus(run).item()}
+                facts = {"poisson_ratio": ratio, "youngs_modulus": youngs_modulus(squeezed).item()}
                 write_protocol(scratch, run.protocol, kind=kind, beads=network.n_beads, **facts)
                 return
             error = ratio - poisson_ratio(Simulator("none")(network, coarse)).item()
@@ -122,8 +130,15 @@ def _make_run(plan: Plan, index: int, folder: Path) -> None:
 
 def _jammed(plan: Plan, random: np.random.Generator) -> Network:
     fewest, most = plan.beads
-    count, area_fraction = random.integers(fewest, most + 1), random.uniform(*AREA_FRACTIONS)
-    network = jam(int(count), seed=int(random.integers(2**31)), area_fraction=area_fraction)
+    count = random.integers(fewest, most + 1)
+    fraction = random.uniform(*(AREA_FRACTIONS if plan.dimension == 2 else VOLUME_FRACTIONS))
+    network = jam(
+        int(count),
+        seed=int(random.integers(2**31)),
+        area_fraction=fraction,
+        dimension=plan.dimension,
+        finite=bool(plan.protocol.grips),
+    )
     # The same inertia in every unit style, so that the protocol's times keep their meaning.
     inertia = UNITS["metal"].mass_to_energy / UNITS[plan.protocol.units].mass_to_energy
     network = network.replace(masses=inertia * network.masses)

@@ -1,7 +1,8 @@
 """Everything that decides a dataset's runs. Run i depends on this and on i, and on nothing else."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,7 @@ class Plan:
     angle_stiffness: float | None
     seed: int
     protocol: Protocol
+    dimension: int = 2
 
     def __post_init__(self) -> None:
         if not self.kinds or set(self.kinds) - set(KINDS):
@@ -41,6 +43,10 @@ class Plan:
             )
         if self.angle_stiffness is not None and not 0 < self.angle_stiffness < math.inf:
             raise InputError(f"the angle stiffness must be positive, not {self.angle_stiffness}")
+        if self.dimension == 3 and self.angle_stiffness:
+            raise InputError("datasets have angles only in 2D; leave out --angle-stiffness")
+        if self.protocol.push or self.protocol.supports:
+            raise InputError("a dataset's networks are new, so no atom ids can be pushed or held")
         if self.seed < 0:
             raise InputError(f"the seed must not be negative, but is {self.seed}")
 
@@ -48,6 +54,11 @@ class Plan:
     def tolerance(self) -> float:
         """How near to its target a network is brought."""
         return min(WIDEST_TOLERANCE, (self.poisson_range[1] - self.poisson_range[0]) / 4)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Without a dimension of 2, which older manifests do not state."""
+        values = asdict(self) | {"protocol": self.protocol.to_dict()}
+        return {name: v for name, v in values.items() if (name, v) != ("dimension", 2)}
 
     def target(self, index: int) -> float:
         """Golden-ratio steps, so that the first runs cover the range evenly for any count."""

@@ -13,6 +13,7 @@ from gmds.design.state import State
 from gmds.design.variables import Array
 from gmds.errors import InputError, newer_format
 from gmds.io.atomic import replacing
+from gmds.protocol import LATER_FIELDS
 
 FORMAT_VERSION = 1  # of the design folder: this file and result.json
 FILE_NAME = "checkpoint.npz"
@@ -70,7 +71,7 @@ class Checkpoint:
         if version > FORMAT_VERSION:
             raise newer_format(str(self.path), version, FORMAT_VERSION)
         current = json.loads(json.dumps(self.identity))
-        for name, value in identity.items():
+        for name, value in (dict.fromkeys(LATER_FIELDS) | identity).items():
             if current.get(name) != value:
                 brief = not isinstance(value, list | dict) and name != "network"
                 detail = f" was {value}, not {current.get(name)}" if brief else " has changed"

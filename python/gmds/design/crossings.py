@@ -1,12 +1,14 @@
-"""Keeping bonds from crossing.
+"""Keeping bonds from crossing, in 2D.
 
 Two bonds can only come to cross when a bead passes over a bond. So for one step, each bead and each
 bond near it get a fixed direction that separates them, and must stay apart along it.
 """
 
 import numpy as np
+import torch
 from scipy.spatial import cKDTree
 
+from gmds.cell import minimum_image
 from gmds.design.limits import MARGIN, ROUNDING, Links, Rows, lengths_of
 from gmds.design.variables import Array, Variables
 
@@ -18,17 +20,23 @@ class CrossingLimit:
 
     def __init__(self, variables: Variables, moves: Array, reach: float) -> None:
         network = variables.network
-        box = network.box.numpy() / variables.spacing
+        edges = network.edges / variables.spacing
         positions = network.positions.numpy() / variables.spacing + moves
         bonds = Links.between(variables, network.bonds.numpy())
         spans = bonds.vectors(moves)
         middles = positions[bonds.ends[:, 0]] + spans / 2
         within = 2 * reach + CLEARANCE
 
-        trees = [cKDTree(points % box % box, boxsize=box) for points in (positions, middles)]
-        radius = lengths_of(spans).max() / 2 + within
+        # The trees need a periodic rectangle, so a tilt is sheared away and the search widened.
+        lean = (network.cell[0, 1] / network.cell[1, 1]).item()
+        box = np.where(
+            network.periodic, edges[:2].numpy(), 4 * np.ptp(positions, axis=0).max() + 8 * within
+        )
+        upright = (points - lean * points[:, ::-1] * [1, 0] for points in (positions, middles))
+        trees = [cKDTree(points % box % box, boxsize=box) for points in upright]
+        radius = (lengths_of(spans).max() / 2 + within) * (1 + abs(lean))
         found = trees[0].sparse_distance_matrix(trees[1], radius, output_type="ndarray")
-        found = found[found["v"] < lengths_of(spans)[found["j"]] / 2 + within]
+        found = found[found["v"] < (lengths_of(spans)[found["j"]] / 2 + within) * (1 + abs(lean))]
         bead, bond = found["i"], found["j"]
         ends = bonds.ends[bond]
         kept = (ends != bead[:, None]).all(axis=1)
@@ -36,7 +44,7 @@ class CrossingLimit:
         bead, bond, ends = bead[kept], bond[kept], ends[kept]
 
         offset, span = positions[bead] - middles[bond], spans[bond]
-        offset -= box * np.round(offset / box)
+        offset = minimum_image(torch.from_numpy(offset), edges, network.periodic).numpy()
         foot = ((offset * span).sum(axis=1) / np.square(span).sum(axis=1)).clip(-0.5, 0.5)
         away = offset - foot[:, None] * span
         distance = lengths_of(away)

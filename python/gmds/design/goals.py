@@ -66,7 +66,7 @@ class Goals:
         found = {}
         for across, run in enumerate(runs):
             for name, measure in RECORDED.items():
-                known = name == "poisson_ratio" or not ratio_only
+                known = self.protocol.is_uniaxial if name == "poisson_ratio" else not ratio_only
                 found[self._name(name, bool(across))] = measure(run) if known else None
         if not ratio_only:
             if self.pocket is not None:
@@ -82,7 +82,7 @@ class Goals:
         }
 
     def _name(self, name: str, across: bool) -> str:
-        return f"{name}_{'yx'[self.protocol.driven]}" if across else name
+        return f"{name}_{self.protocol.other_axis}" if across else name
 
     def _built_in(self, initial: Measurement) -> list[Target]:
         settings, pocket, found = self.settings, self.pocket, []

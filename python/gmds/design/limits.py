@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 
 from gmds.design.variables import Array, Variables
@@ -23,7 +24,7 @@ class Rows(NamedTuple):
     slack: Array  # (C,) the condition holds where this is not negative
     margin: Array  # (C,) the slack to aim at
     beads: Indices  # (C, k)
-    gradient: Array  # (C, k, 2) of the slack, by each bead's move
+    gradient: Array  # (C, k, D) of the slack, by each bead's move
 
 
 class Limit(Protocol):
@@ -35,13 +36,14 @@ class Links:
     """Pairs of beads, each keeping the periodic image that it has in the input."""
 
     ends: Indices  # (L, 2)
-    drawn: Array  # (L, 2) from the first end to the second, in the input
+    drawn: Array  # (L, D) from the first end to the second, in the input
 
     @classmethod
     def between(cls, variables: Variables, ends: Indices) -> "Links":
-        positions, box = variables.network.positions.numpy(), variables.network.box.numpy()
-        vectors = positions[ends[:, 1]] - positions[ends[:, 0]]
-        return cls(ends, (vectors - box * np.round(vectors / box)) / variables.spacing)
+        return cls(
+            ends,
+            variables.network.separation(*torch.from_numpy(ends).T).numpy() / variables.spacing,
+        )
 
     def vectors(self, moves: Array) -> Array:
         return self.drawn + moves.take(self.ends[:, 1], 0) - moves.take(self.ends[:, 0], 0)
@@ -72,7 +74,7 @@ class LengthLimit:
 
 
 class AngleLimit:
-    """Neighbouring bonds at a bead keep their order, and stay `degrees` apart."""
+    """In 2D, neighbouring bonds at a bead keep their order, and stay `degrees` apart."""
 
     def __init__(self, variables: Variables, degrees: float) -> None:
         bonds = variables.network.bonds.numpy()
@@ -98,6 +100,43 @@ class AngleLimit:
         gradient = np.stack([first - second, -first, second], axis=1)
         slack = self.drawn + opening - self.floor.bound
         return Rows(slack, self.floor.margin, self.beads, gradient)
+
+
+class ConeLimit:
+    """In 3D, where bonds have no order, any two at a bead stay `degrees` apart."""
+
+    def __init__(self, variables: Variables, degrees: float) -> None:
+        bonds = variables.network.bonds.numpy()
+        self.spokes = spokes = Links.between(
+            variables, np.unique(np.vstack([bonds, bonds[:, ::-1]]), axis=0)
+        )
+        hubs = spokes.ends[:, 0]
+        gaps = range(1, np.bincount(hubs).max() + 1)
+        starts = [np.flatnonzero(hubs[gap:] == hubs[:-gap]) for gap in gaps]
+        first = np.concatenate(starts)
+        second = np.concatenate([start + gap for start, gap in zip(starts, gaps, strict=True)])
+        beads = np.column_stack([spokes.ends[first], spokes.ends[second, 1]])
+        kept = variables.movable[beads].any(axis=1)
+        self.first, self.second, self.beads = first[kept], second[kept], beads[kept]
+        self.drawn = self._opening(spokes.drawn)[0]
+        self.floor = Floor(self.drawn, np.radians(degrees))
+
+    def __call__(self, moves: Array) -> Rows:
+        opening, first, second = self._opening(self.spokes.vectors(moves))
+        gradient = np.stack([-first - second, first, second], axis=1)
+        return Rows(opening - self.floor.bound, self.floor.margin, self.beads, gradient)
+
+    def _opening(self, vectors: Array) -> tuple[Array, Array, Array]:
+        """Each angle, and its derivatives with respect to its two legs."""
+        lengths = lengths_of(vectors)[:, None]
+        first, second = ((vectors / lengths)[leg] for leg in (self.first, self.second))
+        cosine = np.einsum("ij,ij->i", first, second).clip(-1, 1)[:, None]
+        sine = np.sqrt(1 - cosine**2) + ROUNDING
+        return (
+            np.arccos(cosine[:, 0]),
+            (cosine * first - second) / (sine * lengths[self.first]),
+            (cosine * second - first) / (sine * lengths[self.second]),
+        )
 
 
 @dataclass(frozen=True)

@@ -20,11 +20,12 @@ from gmds.design.settings import Settings, plain
 from gmds.design.variables import Variables
 from gmds.engines import make_engine
 from gmds.errors import BranchWarning, ConvergenceError, GmdsWarning, InputError
+from gmds.friction import check_friction
 from gmds.io.atomic import PathLike, refuse_overwriting, write_json, write_text
 from gmds.network import Network
 from gmds.observables import Pocket
 from gmds.pair_forces import PairForces
-from gmds.physics.friction import check_friction
+from gmds.physics.loading import check_loading
 from gmds.physics.scales import for_design, for_dynamics
 from gmds.protocol import Protocol
 from gmds.trajectory import Engine, Trajectory
@@ -45,6 +46,7 @@ def optimize(
     device: str = "cpu",
     coefficients: PathLike | None = None,
     atom_style: str | None = None,
+    boundary: str | None = None,
     progress: Advance | None = None,
     **options: Any,
 ) -> Design:
@@ -74,13 +76,22 @@ def optimize(
     else:
         source = os.fspath(network)
         network = Network.read(
-            source, coefficients=coefficients, atom_style=atom_style, protocol=protocol
+            source,
+            coefficients=coefficients,
+            atom_style=atom_style,
+            boundary=boundary,
+            protocol=protocol,
         )
 
     pocket = settings.pocket and Pocket.around(network, *settings.pocket)
     own = () if objective is None else terms_of(objective)
     goals = Goals(settings, protocol, pocket, curve, own)
-    variables = Variables(network, settings.vary, settings.stiffness_range, pocket)
+    loadings = (
+        [protocol, protocol.replace(axis=protocol.other_axis)] if goals.across else [protocol]
+    )
+    for loading in loadings:
+        check_loading(network, loading)
+    variables = Variables(network, settings.vary, settings.stiffness_range, pocket, loadings)
     used = {"engine": engine if isinstance(engine, str) else "custom", "model": plain(model)}
     identity = _identity(network, goals) | used
     paced, pace_note = for_design(network, protocol)
@@ -156,6 +167,12 @@ def _understand(
             message += "; a negative strain is tension" if end < 0 else ""
             warnings.warn(message, GmdsWarning, stacklevel=3)
     protocol = (protocol or Protocol()).replace(**changes)
+    has_ratio = protocol.is_uniaxial and protocol.side_rule == "press"
+    if not has_ratio and (settings.poisson is not None or settings.pocket_poisson is not None):
+        raise InputError(
+            f"a target for Poisson's ratio needs a strain along one axis with free sides, and not "
+            f"{protocol.describe()}"
+        )
     if curve and curve[0][-1] * protocol.strain < 0:
         raise InputError(
             f"the stress curve runs to strain {curve[0][-1]:g}, but the protocol to "
@@ -182,6 +199,15 @@ def _identity(network: Network, goals: Goals) -> dict[str, Any]:
         digest.update(getattr(network, name).numpy().tobytes())
     for values in (network.angle_stiffness, network.rest_angle):
         digest.update(values.numpy().tobytes())
+    for laws in filter(None, (network.bond_laws, network.angle_laws)):
+        digest.update(
+            str(laws.names).encode()
+            + laws.kinds.numpy().tobytes()
+            + laws.coefficients.numpy().tobytes()
+        )
+        digest.update(b"".join(table.forces.tobytes() for table in laws.tables))
+    if network.tilt is not None or not all(network.periodic):
+        digest.update(network.cell.numpy().tobytes())
     settings = {k: v for k, v in goals.settings.to_dict().items() if k not in FREE_ON_RESUME}
     own = [(t.name, t.weight, t.goal if isinstance(t, Target) else None) for t in goals.own]
     return {
@@ -195,7 +221,7 @@ def _identity(network: Network, goals: Goals) -> dict[str, Any]:
 
 
 def _digest(pairs: PairForces) -> str:
-    tables = pairs.kinds.numpy().tobytes() + pairs.wells.numpy().tobytes()
+    tables = b"".join(each.numpy().tobytes() for each in (pairs.kinds, *pairs.wells.values()))
     return f"{pairs.describe()} ({hashlib.sha256(tables).hexdigest()[:8]})"
 
 
@@ -210,7 +236,7 @@ def _write_folder(folder: Path, design: Design, estimator: Engine) -> None:
     design.network.write(folder / NETWORK_FILE)
     write_text(folder / SCRIPT_FILE, validation_script(design.network, protocol, NETWORK_FILE))
     if design.goals.across:
-        other = protocol.replace(axis="yx"[protocol.driven])
+        other = protocol.replace(axis=protocol.other_axis)
         script = validation_script(design.network, other, NETWORK_FILE)
         write_text(folder / f"{SCRIPT_FILE}_{other.axis}", script)
     write_report(folder, design, estimator)

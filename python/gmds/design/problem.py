@@ -24,7 +24,7 @@ def compress_axes(
     engine: Engine, network: Network, protocol: Protocol, across: bool
 ) -> list[Trajectory]:
     """Along the protocol's axis and, with `across`, along the other one."""
-    other = [protocol.replace(axis="yx"[protocol.driven])] if across else []
+    other = [protocol.replace(axis=protocol.other_axis)] if across else []
     return [engine(network, each) for each in (protocol, *other)]
 
 

@@ -5,7 +5,16 @@ import warnings
 import numpy as np
 
 from gmds.design.crossings import CrossingLimit
-from gmds.design.limits import MARGIN, AngleLimit, LengthLimit, Limit, Links, RmsdLimit, lengths_of
+from gmds.design.limits import (
+    MARGIN,
+    AngleLimit,
+    ConeLimit,
+    LengthLimit,
+    Limit,
+    Links,
+    RmsdLimit,
+    lengths_of,
+)
 from gmds.design.variables import Array, Variables
 from gmds.errors import GmdsWarning
 
@@ -31,13 +40,16 @@ class Region:
         full = drawn.copy()
         count = len(network.bonds)
         full[:count] = np.maximum(drawn[:count], network.rest_length.numpy() / variables.spacing)
-        half_box = LONGEST_IN_BOXES * float(network.box.min()) / variables.spacing
+        edges = network.box[list(network.periodic)].tolist()
+        half_box = LONGEST_IN_BOXES * min(edges, default=np.inf) / variables.spacing
         longest = min(max(LONGEST_BOND, drawn.max()), half_box)
 
         moving = variables.movable[links.ends].any(axis=1)
         links = Links(links.ends[moving], links.drawn[moving])
         lengths = LengthLimit(links, min_length * full[moving])
-        angles = AngleLimit(variables, min_angle)
+        angles: AngleLimit | ConeLimit = (AngleLimit if network.dimension == 2 else ConeLimit)(
+            variables, min_angle
+        )
         self.limits = {
             "the shortest length": lengths,
             "the longest length": LengthLimit(links, longest, sign=-1),
@@ -55,8 +67,8 @@ class Region:
 
     def limits_near(self, vector: Array, reach: float) -> list[Limit]:
         """What holds for a step from `vector` in which no bead goes further than `reach`."""
-        if not self.limits:
-            return []
+        if not self.limits or self.variables.dimension == 3:  # there, bonds pass each other by
+            return list(self.limits.values())
         crossings = CrossingLimit(self.variables, self.variables.moves(vector), reach)
         return [*self.limits.values(), crossings]
 
@@ -69,6 +81,6 @@ class Region:
             if count := int((slack < 3 * MARGIN).sum()):
                 found.append(name if len(slack) == 1 else f"{name} ({count} places)")
         room = np.minimum(vector - variables.lower, variables.upper - vector)
-        if count := int((variables.free & (room < MARGIN)).sum()):
+        if count := int((variables.free & ~variables.is_move & (room < MARGIN)).sum()):
             found.append(f"the ends of the stiffness range ({count} bonds)")
         return found

@@ -35,7 +35,8 @@ class Design:
 
     def __repr__(self) -> str:
         final = self.validated or self.predicted
-        return f"<Design: ν = {final['poisson_ratio']:.4f}; {self.reason or 'target met'}>"
+        ratio = "" if final["poisson_ratio"] is None else f"ν = {final['poisson_ratio']:.4f}; "
+        return f"<Design: {ratio}{self.reason or 'target met'}>"
 
     @property
     def target_met(self) -> bool:

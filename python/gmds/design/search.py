@@ -158,8 +158,9 @@ def _recorded(problem: Problem, state: State, trial: Trial) -> State:
         "cost": trial.cost,
         "miss": trial.miss,
         "rmsd": problem.region.variables.rmsd(state.vector),
-        "poisson_ratio": poisson_ratio(trial.trajectory).item(),
     }
+    if problem.protocol.is_uniaxial:
+        entry["poisson_ratio"] = poisson_ratio(trial.trajectory).item()
     if not problem.ratio_only:
         entry["youngs_modulus"] = youngs_modulus(trial.trajectory).item()
     entry |= {name: value.item() for name, value in trial.values.items() if value.numel() == 1}

@@ -19,7 +19,7 @@ from gmds.design.limits import Rows, lengths_of
 from gmds.design.region import Region
 from gmds.design.variables import Array, Variables
 
-LONGEST_MOVE = 0.12  # per step and axis, in bead spacings
+LONGEST_MOVE = 0.12  # per step and axis in 2D, in bead spacings
 LARGEST_LOG_CHANGE = 0.7
 REACH = 1.6 * LONGEST_MOVE  # along a diagonal, with room for recentring
 SOLVES, PROJECTIONS = 4, 12
@@ -50,7 +50,9 @@ def take_step(
 ) -> Array | None:
     """The next design, which meets every limit; None if the step is too long to find one."""
     variables = region.variables
-    cap = np.where(variables.is_move, LONGEST_MOVE, LARGEST_LOG_CHANGE)
+    cap = np.where(
+        variables.is_move, LONGEST_MOVE * (2 / variables.dimension) ** 0.5, LARGEST_LOG_CHANGE
+    )
     lower, upper = (
         np.maximum(variables.lower, start - cap),
         np.minimum(variables.upper, start + cap),
@@ -102,8 +104,10 @@ def take_step(
 
 
 def _centering_rows(variables: Variables) -> Array:
-    """The two components of the centre of mass."""
-    rows = np.zeros((2 if variables.movable.any() else 0, len(variables.free)))
+    """The components of the centre of mass."""
+    rows = np.zeros(
+        (variables.dimension if variables.mass_shares().any() else 0, len(variables.free))
+    )
     for axis, row in enumerate(rows):
         variables.moves(row)[:, axis] = variables.mass_shares()
     return rows
@@ -115,10 +119,10 @@ def _assemble(
     count, width = dense.shape
     values, columns, sizes = [dense.ravel()], [np.tile(np.arange(width), count)], [[width] * count]
     for row, on in zip(rows, touching, strict=True):
-        beads = row.beads[on]
+        beads, dimension = row.beads[on], row.gradient.shape[2]
         values.append(row.gradient[on].ravel())
-        columns.append((2 * beads[:, :, None] + np.arange(2)).ravel())
-        sizes.append([2 * beads.shape[1]] * len(beads))
+        columns.append((dimension * beads[:, :, None] + np.arange(dimension)).ravel())
+        sizes.append([dimension * beads.shape[1]] * len(beads))
     starts = np.cumsum([0, *(size for group in sizes for size in group)])
     return sparse.csr_array(
         (np.concatenate(values), np.concatenate(columns), starts), (len(starts) - 1, width)

@@ -5,14 +5,16 @@ multiplier. Zero is the input network. What may not change has both of its bound
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from gmds.design.zones import room_to_move
 from gmds.network import Network
 from gmds.observables import Pocket
+from gmds.protocol import Protocol
 
 Array = NDArray[np.float64]
 
@@ -26,28 +28,39 @@ class Variables:
         vary: str,
         stiffness_range: tuple[float, float],
         pocket: Pocket | None = None,
+        protocols: Sequence[Protocol] = (),
     ) -> None:
         self.network = network
-        self.spacing = math.sqrt(network.box.prod() / network.n_beads)
+        self.dimension = dimension = network.dimension
+        self.spacing = bead_spacing(network)
         self.movable = np.full(network.n_beads, vary != "stiffness")
         tunable = (network.stiffness > 0).numpy() & (vary != "positions")
         if pocket is not None:
             self.movable &= pocket.beads.numpy()
             tunable &= pocket.bonds.numpy()
-        self.is_move = np.arange(2 * network.n_beads + len(tunable)) < 2 * network.n_beads
-        self.free = np.concatenate([self.movable.repeat(2), tunable])
+        room = room_to_move(network, protocols) / self.spacing
+        self.movable &= (room[0] < room[1]).any(axis=1)
+        self.anchored = bool(np.isfinite(room).any())
+        self.is_move = np.arange(room[0].size + len(tunable)) < room[0].size
+        self.free = np.concatenate(
+            [self.movable.repeat(dimension) & (room[0] < room[1]).ravel(), tunable]
+        )
         low, high = np.log(stiffness_range)
         middle, half = (low + high) / 2, INSIDE * (high - low) / 2
-        self.lower = np.where(self.free, np.where(self.is_move, -np.inf, middle - half), 0.0)
-        self.upper = np.where(self.free, np.where(self.is_move, np.inf, middle + half), 0.0)
+        self.lower = np.where(
+            self.free, np.append(room[0], np.full(len(tunable), middle - half)), 0.0
+        )
+        self.upper = np.where(
+            self.free, np.append(room[1], np.full(len(tunable), middle + half)), 0.0
+        )
 
     def start(self) -> Array:
         """The input, or the nearest to it if the stiffness range leaves out 1."""
         return np.zeros(len(self.free)).clip(self.lower, self.upper)
 
     def moves(self, vector: Array) -> Array:
-        """(N, 2), a view."""
-        return vector[: 2 * self.network.n_beads].reshape(-1, 2)
+        """(N, D), a view."""
+        return vector[: self.dimension * self.network.n_beads].reshape(-1, self.dimension)
 
     def multipliers(self, vector: Array) -> Array:
         return np.exp(vector[~self.is_move])
@@ -56,8 +69,8 @@ class Variables:
         return self.spacing * math.sqrt(np.square(self.moves(vector)).sum(axis=1).mean())
 
     def mass_shares(self) -> Array:
-        """(N,) the weight of each bead in the centre of mass of those that move."""
-        masses = self.network.masses.numpy() * self.movable
+        """(N,) each bead's weight in the centre of mass of those that move; 0 if that may move."""
+        masses = self.network.masses.numpy() * self.movable * (not self.anchored)
         return masses / (masses.sum() or 1.0)
 
     def recenter(self, vector: Array) -> None:
@@ -68,24 +81,23 @@ class Variables:
         """The designed network, differentiably.
 
         Rest lengths and rest angles follow the moves, so a network without stress stays so, and
-        one with prestress keeps each bond's strain. K l0 is constant but for the multiplier.
+        one with prestress keeps each bond's strain. K l0 is constant but for the multiplier,
+        and the energies and lengths of any other law scale as a spring's do.
         """
         old = self.network
-        moves, logarithms = vector.split([2 * old.n_beads, len(old.bonds)])
+        moves, logarithms = vector.split([old.positions.numel(), len(old.bonds)])
         stiffness = old.stiffness * logarithms.exp()
         if not self.movable.any():
             return old.replace(stiffness=stiffness)
-        new = old.replace(positions=old.positions + self.spacing * moves.view(-1, 2))
+        new = old.replace(positions=old.positions + self.spacing * moves.view_as(old.positions))
         growth = new.bond_vectors().norm(dim=1) / old.bond_vectors().norm(dim=1)
         new = new.replace(stiffness=stiffness / growth, rest_length=old.rest_length * growth)
         if not len(old.angles):
             return new
-        rest_angle = old.rest_angle + (_angles(new) - _angles(old))
+        rest_angle = old.rest_angle + (new.angle_sizes() - old.angle_sizes())
         return new.replace(rest_angle=rest_angle.clamp(min=0).minimum(old.rest_angle.clamp(180)))
 
 
-def _angles(network: Network) -> Tensor:
-    """In degrees, from 0 to 180 as in LAMMPS."""
-    first, second = (network.separation(network.angles[:, 1], network.angles[:, i]) for i in (0, 2))
-    cross = first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]
-    return torch.atan2(cross.abs(), (first * second).sum(dim=1)).rad2deg()
+def bead_spacing(network: Network) -> float:
+    volume = (network.extent.prod() / network.n_beads).item()
+    return math.sqrt(volume) if network.dimension == 2 else math.cbrt(volume)

@@ -71,6 +71,7 @@ def sampled(run: Trajectory, stride: int | None, step: int | None) -> Trajectory
         protocol=run.protocol.replace(stride=stride, strain=strain),
         time=run.time[kept],
         stretch=run.stretch[kept],
+        shear=None if run.shear is None else run.shear[kept],
         displacement=run.displacement[kept],
         stress=run.stress[kept],
     )
@@ -79,16 +80,17 @@ def sampled(run: Trajectory, stride: int | None, step: int | None) -> Trajectory
 def force_drift(predicted: Trajectory, truth: Trajectory) -> float:
     """The RMS error of the net force on a bead in the last frame, over the load on one bead.
 
-    That load is the stress times the mean spacing of the beads.
+    That load is the stress times a bead's share of the cross-section.
     """
     error = (_last_forces(predicted) - _last_forces(truth)).square().sum(dim=1).mean().sqrt()
-    spacing = (truth.box[-1].prod() / truth.network.n_beads).sqrt()
-    return (error / (truth.stress[-1].abs() * spacing)).item()
+    network = truth.network
+    volume = (truth.stretch[-1] * network.extent).prod() / network.n_beads
+    return (error / (truth.stress[-1].abs() * volume ** (1 - 1 / network.dimension))).item()
 
 
 def _last_forces(run: Trajectory) -> Tensor:
-    point = Point(run.displacement[-1], run.stretch[-1])
-    return -ForceField(run.network, run.protocol).gradient(point).displacement / point.stretch
+    point = Point(run.displacement[-1], run.deformation[-1])
+    return ForceField(run.network, run.protocol).forces(point)
 
 
 def is_inside(score: Score, training_range: Sequence[float]) -> bool:

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 import torch
 
-from gmds.checks import FLATNESS, NO_TILT, check_network, check_pairs_agree
+from gmds.checks import FLATNESS, check_network, check_pairs_agree, check_values
+from gmds.connectivity import no_load, with_found_boundary
 from gmds.errors import GmdsWarning, InputError
 from gmds.io.atomic import PathLike
-from gmds.io.coefficients import ANGLE, ATOM, BOND, Types, style_in
+from gmds.io.bonded_coefficients import Coefficients
+from gmds.io.cells import upright
+from gmds.io.coefficients import Types, read_masses, style_in
 from gmds.io.data_sections import DataFile, split_data_file
 from gmds.io.input_script import Command, read_commands
 from gmds.io.pair_coefficients import read_pair_forces
@@ -31,33 +34,48 @@ def read_data(
     *,
     coefficients: PathLike | None = None,
     atom_style: str | None = None,
+    boundary: str | None = None,
     protocol: Protocol | None = None,
 ) -> Network:
     """Beads come in order of atom id; bonds and angles in the file's order."""
     data = split_data_file(path)
     script = [] if coefficients is None else read_commands(coefficients)
-    origin, box = _box(data)
-    atom_types = Types(ATOM, data, script)
-    fields = {"origin": origin, "box": box, **_beads(data, atom_types, script, atom_style, box)}
+    atom_types = Types("atom", data, script)
+    fields = _beads(data, atom_types, script, atom_style)
     lj = protocol.lj if protocol else None
-    fields["pairs"] = read_pair_forces(data, script, atom_types, fields["atom_types"], lj)
-    fields["bond_ids"], fields["bonds"], (fields["stiffness"], fields["rest_length"]) = _terms(
-        data.sections["Bonds"], Types(BOND, data, script), fields["ids"], 2
-    )
-    if table := data.sections.get("Angles"):
-        _, fields["angles"], (fields["angle_stiffness"], fields["rest_angle"]) = _terms(
-            table, Types(ANGLE, data, script), fields["ids"], 3
+    pairs = read_pair_forces(data, script, atom_types, fields["atom_types"], lj)
+    families = {"bond": 2, "angle": 3} if "Angles" in data.sections else {"bond": 2}
+    types = {family: Types(family, data, script) for family in families}
+    laws = {family: Coefficients(types[family], data, script) for family in families}
+    used = {}
+    for family, size in families.items():
+        table = data.sections[f"{family.title()}s"]
+        own_ids, fields[f"{family}s"], used[family] = _terms(
+            table, types[family], fields["ids"], size
         )
+        fields.setdefault("bond_ids", own_ids)
+    fields["stiffness"] = fields["rest_length"] = np.ones(len(fields["bonds"]))
     for name, value in fields.items():
         if isinstance(value, np.ndarray):
             fields[name] = torch.from_numpy(np.ascontiguousarray(value))
-    network = Network(**fields)
+    network = Network(**fields, pairs=pairs)
+    stated = _periodic(boundary, script, network.dimension)
+    network = network.replace(periodic=stated)
+    for family in families:
+        lengths = network.bond_vectors().norm(dim=1) if family == "bond" else None
+        network = network.with_laws(family, laws[family].laws(used[family], lengths))
+    if not stated:
+        check_values(network, str(path))
+        network = with_found_boundary(network)
     check_network(network, str(path))
     if coefficients is not None and not any(c.name.endswith(FORCES) for c in script):
         message = f"{coefficients} has no bond_coeff, angle_coeff, pair_coeff or mass line"
         warnings.warn(message, GmdsWarning, stacklevel=3)
     if protocol:
         check_pairs_agree(network, protocol, str(coefficients))
+        for axis, name in enumerate("xyz"[: network.dimension]):
+            if protocol.drives_box and name in protocol.axis and not network.periodic[axis]:
+                raise InputError(f"{path}: {no_load(axis)}")
     units = _last_word(script, "units") or units_in_title(data.title)
     if protocol and units in UNITS and units != protocol.units:
         warnings.warn(
@@ -79,27 +97,58 @@ def _last_word(script: list[Command], name: str) -> str | None:
     return next((command.words[0] for command in reversed(script) if command.name == name), None)
 
 
-def _box(data: DataFile) -> tuple[Reals, Reals]:
+def _periodic(boundary: str | None, script: list[Command], dimension: int) -> tuple[bool, ...]:
+    """Empty if nothing states it."""
+    command = next((each for each in reversed(script) if each.name == "boundary"), None)
+    words = boundary.split() if boundary is not None else command.words if command else None
+    if words is None:
+        return ()
+    words = list(words[0]) if len(words) == 1 else words
+    if not (
+        dimension <= len(words) <= 3 and all(re.fullmatch("pp?|[fsm]{1,2}", word) for word in words)
+    ):
+        message = (
+            f"a boundary needs p, f, s or m for each of {dimension} axes, not {' '.join(words)!r}"
+        )
+        raise command.error(message) if boundary is None and command else InputError(message)
+    return tuple(word[0] == "p" for word in words[:dimension])
+
+
+def _cell(data: DataFile) -> tuple[Reals, Reals]:
+    """The lower corner, and the three edges as columns."""
     geometry = data.geometry
     if "avec" in geometry and "bvec" in geometry:
-        (lx, *off_x), (off_y, ly, off_z) = geometry["avec"], geometry["bvec"]
-        origin, box = geometry.get("abc origin", [0.0, 0.0])[:2], [lx, ly]
-        tilts = [*off_x, off_y, off_z]
-    elif "xlo xhi" in geometry and "ylo yhi" in geometry:
-        bounds = geometry["xlo xhi"], geometry["ylo yhi"]
-        origin, box = [low for low, _ in bounds], [high - low for low, high in bounds]
-        tilts = geometry.get("xy xz yz", [0.0])
-    else:
+        edges = [geometry["avec"], geometry["bvec"], geometry.get("cvec", [0.0, 0.0, 1.0])]
+        return np.array(geometry.get("abc origin", [0.0] * 3)), np.array(edges).T
+    if "xlo xhi" not in geometry or "ylo yhi" not in geometry:
         raise InputError(f"{data.path}: the header needs an `xlo xhi` and a `ylo yhi` line")
-    if not min(box) > 0:
-        raise InputError(f"{data.path}: the box is {box[0]:g} by {box[1]:g}; both must be positive")
-    if (tilt := max(tilts, key=abs)) and abs(tilt) > NO_TILT * min(box):
-        raise InputError(f"{data.path}: the box has a tilt of {tilt:g}; gmds needs a rectangle")
-    return np.array(origin), np.array(box)
+    low, high = np.array([geometry.get(f"{a}lo {a}hi", [-0.5, 0.5]) for a in "xyz"]).T
+    cell = np.diag(high - low)
+    cell[np.triu_indices(3, 1)] = geometry.get("xy xz yz", 0.0)
+    return low, cell
+
+
+def _geometry(data: DataFile, positions: Reals, script: list[Command]) -> dict[str, Any]:
+    origin, cell = _cell(data)
+    stated = _last_word(script, "dimension")
+    lifted = (
+        np.abs(positions[:, 2] - np.median(positions[:, 2])) > FLATNESS * np.abs(cell[:, :2]).max()
+    )
+    if stated == "2":
+        message = "z is {:g}, but the script says `dimension 2`, and the other atoms lie in a plane"
+        data.sections["Atoms"].refuse(lifted, message, positions[:, 2])
+    kept = slice(3 if stated == "3" or lifted.any() else 2)
+    if not (cell.diagonal()[kept] > 0).all() and "avec" not in data.geometry:
+        sizes = " by ".join(f"{edge:g}" for edge in cell.diagonal()[kept])
+        raise InputError(
+            f"{data.path}: the box is {sizes}; {'both' if kept.stop == 2 else 'all'} must be "
+            f"positive"
+        )
+    return upright(str(data.path), origin[kept], cell[kept, kept], positions[:, kept])
 
 
 def _beads(
-    data: DataFile, types: Types, script: list[Command], style: str | None, box: Reals
+    data: DataFile, types: Types, script: list[Command], style: str | None
 ) -> dict[str, Any]:
     table = data.sections["Atoms"]
     layout = _LAYOUTS.get(width := len(table.rows[0].split()))
@@ -117,13 +166,13 @@ def _beads(
     # Bonds follow the minimum image, as in LAMMPS, so image flags change nothing.
     for name in layout[layout.index("z") + 1 :]:
         table.integers(columns[name], f"image flag {name}", low=-(2**31))
-    lifted = np.abs(columns["z"]) > FLATNESS * box.min()
-    table.refuse(lifted, "z is {:g}, but a 2D network lies in the plane z = 0", columns["z"])
+    geometry = _geometry(data, np.stack([columns[axis] for axis in "xyz"], axis=1), script)
     complete = sorted(types.labels.values()) == list(range(1, types.count + 1))
     return {
+        **geometry,
+        "positions": geometry["positions"][order],
         "ids": ids[order],
-        "positions": np.stack([columns["x"], columns["y"]], axis=1)[order],
-        "masses": types.values(atom_types)[0],
+        "masses": read_masses(data, script, types, atom_types),
         "atom_style": style,
         "atom_types": atom_types,
         "type_labels": tuple(
@@ -147,8 +196,8 @@ def _atom_style(table: Table, charged: bool, given: str | None, scripted: str | 
 
 def _terms(
     table: Table, types: Types, ids: Integers, size: int
-) -> tuple[Integers, Integers, Reals]:
-    """The ids, beads and coefficients of the bonds or the angles."""
+) -> tuple[Integers, Integers, Integers]:
+    """The ids, beads and types of the bonds or the angles."""
     names = [f"atom{index + 1}" for index in range(size)]
     columns = table.numbers(("id", "type", *names), types.labels)
     beads = []
@@ -157,4 +206,4 @@ def _terms(
         beads.append(np.searchsorted(ids, atoms).clip(max=len(ids) - 1))
         table.refuse(ids[beads[-1]] != atoms, "atom {} is not in the Atoms section", atoms)
     own_ids = table.integers(columns["id"], "the id", low=0)
-    return own_ids, np.stack(beads, axis=1), types.values(types.of(table, columns["type"]))
+    return own_ids, np.stack(beads, axis=1), types.of(table, columns["type"])

@@ -116,7 +116,7 @@ def _section_name(data: DataFile, number: int, text: str) -> str | None:
     if name in data.sections and not _SECTIONS[name].endswith(" types"):
         raise error_at(data.path, number, f"a second {name} section")
     if name is None and data.sections and _HEADING.fullmatch(text):
-        message = f"section {excerpt(text)} is no part of a network of harmonic bonds and angles"
+        message = f"section {excerpt(text)} is no part of a network of bonds and angles"
         raise error_at(data.path, number, message)
     return name
 

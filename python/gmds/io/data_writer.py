@@ -1,5 +1,7 @@
 """Writing a network as a LAMMPS data file that holds all its coefficients at full precision."""
 
+import re
+from pathlib import Path
 from typing import TextIO
 
 import numpy as np
@@ -7,46 +9,98 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from gmds.cell import matrix
 from gmds.checks import check_values
 from gmds.io.atomic import PathLike
+from gmds.io.bond_tables import write_tables
 from gmds.io.table import Integers, Reals
 from gmds.io.text import writing
+from gmds.laws import Group
 from gmds.network import Network
 
 
-def write_data(path: PathLike, network: Network) -> None:
-    """Bonds share a type only where their coefficients are equal, and so do angles."""
+def write_data(path: PathLike, network: Network, *, absolute: bool = False) -> None:
+    """Bonds share a type only where their coefficients are equal, and so do angles.
+
+    Tables go into `table_path(path)`, which the data file names by its `absolute` path if asked.
+    """
     network = network.detach()
     check_values(network, f"the network for {path}")
-    ids = network.ids.numpy()
+    ids, tables = network.ids.numpy(), table_path(path)
     types, masses = atom_types(network)
-    terms = {"Bond": (network.bonds, *_types(network.stiffness, network.rest_length))}
+    terms = {"Bond": (network.bonds, *_typed(network, network.bond_groups(), tables, absolute))}
     if len(network.angles):
-        terms["Angle"] = (network.angles, *_types(network.angle_stiffness, network.rest_angle))
+        terms["Angle"] = (
+            network.angles,
+            *_typed(network, network.angle_groups(), tables, absolute),
+        )
 
     with writing(path) as file:
         file.write(
             f"Spring network written by gmds\n\n{len(ids)} atoms\n{len(masses)} atom types\n"
         )
-        for kind, (beads, _, values) in terms.items():
-            file.write(f"{len(beads)} {kind.lower()}s\n{len(values)} {kind.lower()} types\n")
+        for kind, (beads, _, _, rows) in terms.items():
+            file.write(f"{len(beads)} {kind.lower()}s\n{len(rows)} {kind.lower()} types\n")
         file.write("\n")
-        for axis, low, edge in zip(
-            "xy", network.origin.tolist(), network.box.tolist(), strict=True
+        low, high = enclosing_bounds(network, network.positions)
+        for axis, first, last in zip(
+            "xyz", [*low.tolist(), -0.5], [*high.tolist(), 0.5], strict=False
         ):
-            file.write(f"{low!r} {low + edge!r} {axis}lo {axis}hi\n")
-        file.write("-0.5 0.5 zlo zhi\n")
+            file.write(f"{first!r} {last!r} {axis}lo {axis}hi\n")
+        if network.tilt is not None:
+            xy, xz, yz = [*network.tilt.tolist()[::-1], 0.0, 0.0][:3]
+            file.write(f"{xy!r} {xz!r} {yz!r} xy xz yz\n")
 
         if len(network.type_labels) == len(masses):
             _section(file, "Atom Type Labels", _counting(masses), np.array(network.type_labels))
         _section(file, "Masses", _counting(masses), masses)
-        for kind, (_, _, values) in terms.items():
-            _section(file, f"{kind} Coeffs # harmonic", _counting(values), *values.T)
+        for kind, (_, _, style, rows) in terms.items():
+            _section(file, f"{kind} Coeffs # {style}", _counting(rows), rows)
         _section(file, f"Atoms # {network.atom_style}", *_atom_columns(network, types))
-        for kind, (beads, term_types, _) in terms.items():
+        for kind, (beads, term_types, _, _) in terms.items():
             kept = network.bond_ids if kind == "Bond" else None
             numbers = _counting(term_types) if kept is None else kept.numpy()
             _section(file, f"{kind}s", numbers, term_types, *ids[beads.numpy()].T)
+
+
+def table_path(path: PathLike) -> Path:
+    """Beside the data file, with a name that LAMMPS reads as one word."""
+    name = Path(path).name.removesuffix(".gz")
+    return Path(path).with_name(re.sub(r"[^\w.+-]", "_", name, flags=re.ASCII) + ".table")
+
+
+def enclosing_bounds(network: Network, positions: Tensor) -> tuple[Tensor, Tensor]:
+    """The box's corners. Where it is not periodic, it grows to hold `positions`."""
+    low, high = network.origin, network.origin + network.box
+    if all(network.periodic):
+        return low, high
+    room, repeats = network.bond_vectors().norm(dim=1).max(), torch.tensor(network.periodic)
+    tilts = matrix(network.edges, network.dimension).triu(1).abs().sum(dim=1)
+    lowest, highest = positions.amin(dim=0) - tilts, positions.amax(dim=0) + tilts
+    kept = repeats | ((low < lowest) & (highest < high) & (network.box > 2 * room))
+    return low.where(kept, lowest - 2 * room), high.where(kept, highest + 2 * room)
+
+
+def _typed(
+    network: Network, groups: list[Group], tables: Path, absolute: bool
+) -> tuple[Integers, str, NDArray]:
+    """Each term's type, the style, and each type's words."""
+    types = np.zeros(sum(len(group.coefficients) for group in groups), dtype=np.int64)
+    rows: list[str] = []
+    for law, chosen, coefficients in groups:
+        own, values = _types(*coefficients.T)
+        types[chosen if isinstance(chosen, slice) else chosen.numpy()] = own + len(rows)
+        words = [" ".join(map(repr, row)) for row in values.tolist()]
+        if law.name == "table" and network.bond_laws:
+            curves = network.bond_laws.tables
+            write_tables(
+                tables, [curves[int(k)].smooth.scaled(e, length) for e, length, k in values]
+            )
+            words = [
+                f"{tables.absolute() if absolute else tables.name} T{k}" for k in _counting(values)
+            ]
+        rows += [f"{law.name} {each}" for each in words] if len(groups) > 1 else words
+    return types, groups[0].law.name if len(groups) == 1 else "hybrid", np.array(rows)
 
 
 def atom_types(network: Network) -> tuple[Integers, Reals]:
@@ -85,7 +139,7 @@ def _atom_columns(network: Network, types: Integers) -> list[NDArray]:
     labels = [network.ids.numpy(), molecules, types]
     if network.atom_style == "full":
         labels.append(charges)
-    return [*labels, *network.positions.numpy().T, zeros]
+    return [*labels, *[*network.positions.numpy().T, zeros][:3]]
 
 
 def _counting(rows: NDArray) -> Integers:

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ GOOD_DUMP = "dump ID all custom N FILE id type xu yu"
 
 # A frame's items in LAMMPS's order. The first two are optional.
 _ITEMS = ("UNITS", "TIME", "TIMESTEP", "NUMBER OF ATOMS", "BOX BOUNDS", "ATOMS")
-_COORDINATES = ("u", "", "su", "s")  # suffixes of x and y
+_COORDINATES = ("u", "", "su", "s")  # suffixes of x, y and z
 _LARGEST = 1e100  # squares of anything larger overflow
 _FLATNESS = 1e-3  # the largest |z| in box edges; without `fix enforce2d`, z wanders a little
 
@@ -28,18 +29,24 @@ class Frame:
     step: int
     time: float | None
     units: str | None
-    bounds: Reals  # (2, 2): the lower corner, then the upper one
-    coordinates: Reals  # (N, 2) as printed, in order of atom id
+    origin: Reals  # (D,) the lower corner
+    cell: Reals  # (D, D) with the edges as columns
+    periodic: tuple[bool, ...]
+    printed_box: Reals  # the numbers that those two came from
+    coordinates: Reals  # (N, D) as printed, in order of atom id
     scaled: tuple[bool, ...]  # per axis: printed as a fraction of the box
 
     @property
     def box(self) -> Reals:
-        return self.bounds[1] - self.bounds[0]
+        return self.cell.diagonal()
 
     @property
-    def fractions(self) -> Reals:
-        unscaled = (self.coordinates - self.bounds[0]) / self.box
-        return np.where(self.scaled, self.coordinates, unscaled)
+    def offsets(self) -> Reals:
+        """From the lower corner."""
+        offsets = self.coordinates - self.origin
+        if not any(self.scaled):
+            return offsets
+        return np.where(self.scaled, self.coordinates, offsets / self.box) @ self.cell.T
 
 
 def first_step(path: PathLike) -> int | None:
@@ -56,7 +63,7 @@ def first_step(path: PathLike) -> int | None:
     return None
 
 
-def read_frames(path: PathLike, ids: Integers) -> Iterator[Frame]:
+def read_frames(path: PathLike, ids: Integers, dimension: int = 2) -> Iterator[Frame]:
     """Each whole frame, checked against the atom `ids`. Cut-off ones are dropped with a warning."""
     items: dict[str, Table] = {}
     cuts = 0
@@ -72,7 +79,7 @@ def read_frames(path: PathLike, ids: Integers) -> Iterator[Frame]:
         if item.name == "NUMBER OF ATOMS" and item.rows:
             _require_count(item, len(ids))
         elif item.name == "ATOMS" and len(item.rows) == len(ids):
-            yield _frame(items, ids)
+            yield _frame(items, ids, dimension)
             items = {}
     if cuts or items:
         message = f"{path}: dropped a frame that is cut off, as when a run is killed"
@@ -138,7 +145,7 @@ def _require_count(item: Table, count: int) -> None:
         )
 
 
-def _frame(items: dict[str, Table], ids: Integers) -> Frame:
+def _frame(items: dict[str, Table], ids: Integers, dimension: int) -> Frame:
     atoms = items["ATOMS"]
     for name, rows in (("UNITS", 1), ("TIME", 1), ("TIMESTEP", 1), ("BOX BOUNDS", 3)):
         found = len(items[name].rows) if name in items else 0
@@ -148,61 +155,82 @@ def _frame(items: dict[str, Table], ids: Integers) -> Frame:
     if units is not None and units not in UNITS:
         raise items["UNITS"].error(0, f"{excerpt(units)} is no LAMMPS unit style")
     step = items["TIMESTEP"]
-    bounds = _bounds(items["BOX BOUNDS"])
-    coordinates, scaled = _coordinates(atoms, ids, float((bounds[1] - bounds[0]).min()))
+    box = _box(items["BOX BOUNDS"], dimension)
+    coordinates, scaled = _coordinates(atoms, ids, box["cell"])
     return Frame(
         step=int(step.integers(step.numbers(("step",))["step"], "the step", 0, 2**53)[0]),
         time=float(items["TIME"].numbers(("time",))["time"][0]) if "TIME" in items else None,
         units=units,
-        bounds=bounds,
+        **box,
         coordinates=coordinates,
         scaled=scaled,
     )
 
 
-def _bounds(item: Table) -> Reals:
+def _box(item: Table, dimension: int) -> dict[str, Any]:
     words = item.comment.split()
     if "abc" in words:
         columns = item.numbers(("x", "y", "z", "origin"))
-        low = columns["origin"]
-        high = low + np.array([columns["x"][0], columns["y"][1], columns["z"][2]])
-        tilt = np.array([columns["y"][0], columns["x"][1], 0.0])
     else:
         columns = item.numbers(("low", "high", "tilt") if "xy" in words else ("low", "high"))
-        low, high, tilt = columns["low"], columns["high"], columns.get("tilt", np.zeros(3))
-    sizes = np.abs(high[:2] / 2) + np.abs(low[:2] / 2)
-    item.refuse(sizes > _LARGEST, "the box is absurdly large")
-    edges = high[:2] - low[:2]
+    printed = np.stack(list(columns.values()), axis=1)[:dimension]
+    item.refuse(np.abs(printed).max(axis=1) > _LARGEST, "the box is absurdly large")
+    if "abc" in words:
+        origin, cell = columns["origin"], np.stack([columns[axis] for axis in "xyz"])
+        turned = np.abs(np.tril(cell, -1)).max(axis=0) > NO_TILT * np.abs(cell).max()
+        item.refuse(turned, "the box is turned; dump with `dump_modify ID triclinic/general no`")
+    else:  # a tilted box is given by its bounding box
+        xy, xz, yz = columns.get("tilt", np.zeros(3))
+        origin = columns["low"] - [min(0, xy, xz, xy + xz), min(0, yz), 0]
+        cell = np.diag(columns["high"] - [max(0, xy, xz, xy + xz), max(0, yz), 0] - origin)
+        cell[np.triu_indices(3, 1)] = xy, xz, yz
+    edges = cell.diagonal()[:dimension]
     item.refuse(edges < 1 / _LARGEST, "the box edge is {:g}; it must be positive", edges)
-    tilted = np.abs(tilt) > NO_TILT * edges.min()
-    item.refuse(tilted, "the box has a tilt of {:g}; gmds needs a rectangle", tilt)
     boundaries = [word for word in words if len(word) == 2 and set(word) <= set("pfsm")]
-    if set(boundaries[:2]) - {"pp"}:
-        raise item.error(0, "the box is not periodic in x and y; use `boundary p p p`")
-    return np.array([low[:2], high[:2]])
+    periodic = tuple(word == "pp" for word in [*boundaries, *["pp"] * 3][:dimension])
+    return {
+        "origin": origin[:dimension],
+        "cell": np.triu(cell[:dimension, :dimension]),
+        "periodic": periodic,
+        "printed_box": printed[:, :2]
+        if "abc" not in words
+        else np.column_stack([origin[:dimension], edges]),
+    }
 
 
-def _coordinates(atoms: Table, ids: Integers, edge: float) -> tuple[Reals, tuple[bool, ...]]:
-    names = atoms.comment.split()
-    x, y = (next((axis + s for s in _COORDINATES if axis + s in names), "") for axis in "xy")
-    if not (x and y and "id" in names):
+def _coordinates(atoms: Table, ids: Integers, cell: Reals) -> tuple[Reals, tuple[bool, ...]]:
+    names, axes = atoms.comment.split(), "xyz"[: len(cell)]
+    used = [next((axis + s for s in _COORDINATES if axis + s in names), "") for axis in axes]
+    if not (all(used) and "id" in names):
+        good = GOOD_DUMP + " zu" * (len(cell) == 3)
         raise atoms.error(
-            0, f"the columns {excerpt(atoms.comment)} lack the id, x or y; use `{GOOD_DUMP}`"
+            0,
+            f"the columns {excerpt(atoms.comment)} lack the id, {', '.join(axes[:-1])} or "
+            f"{axes[-1]}; use `{good}`",
         )
-    columns = atoms.numbers([name if name in ("id", x, y, "z", "zu") else None for name in names])
-    for name in (x, y):
+    scaled = tuple("s" in name for name in used)
+    if len(set(scaled)) > 1 and np.triu(cell, 1).any():
+        raise atoms.error(
+            0, f"in a tilted box, all coordinates must be scaled or none; use `{GOOD_DUMP}`"
+        )
+    columns = atoms.numbers([name if name in ("id", *used, "z", "zu") else None for name in names])
+    for name in used:
         atoms.refuse(np.abs(columns[name]) > _LARGEST, f"{name} is absurdly large")
-    if (z := columns.get("z", columns.get("zu"))) is not None:
-        lifted = np.abs(z) > _FLATNESS * edge
-        atoms.refuse(lifted, "z is {:g}; gmds needs `dimension 2` and `fix ID all enforce2d`", z)
-    coordinates = np.stack([columns[x], columns[y]], axis=1)
+    if len(cell) == 2 and (z := columns.get("z", columns.get("zu"))) is not None:
+        lifted = np.abs(z - np.median(z)) > _FLATNESS * cell.diagonal().min()
+        atoms.refuse(
+            lifted,
+            "z is {:g}, but the data file is 2D; use `dimension 2` and `fix ID all enforce2d`",
+            z,
+        )
+    coordinates = np.stack([columns[name] for name in used], axis=1)
     if not np.array_equal(columns["id"], ids):
         found = atoms.integers(columns["id"], "the atom id")
         order = atoms.order(found, "atom id")
         if not np.array_equal(found[order], ids):
             raise _stranger(atoms, found, ids)
         coordinates = coordinates[order]
-    return coordinates, ("s" in x, "s" in y)
+    return coordinates, scaled
 
 
 def _stranger(atoms: Table, found: Integers, ids: Integers) -> InputError:

@@ -23,7 +23,7 @@ MAX_INCLUDES = 100  # inside each other
 MAX_JUMPS = 100_000
 
 _FORCES = r"(bond|angle|pair)_(coeff|style)|pair_modify|special_bonds|mass"
-_WANTED = re.compile(rf"{_FORCES}|atom_style|units|labelmap")
+_WANTED = re.compile(rf"{_FORCES}|atom_style|units|labelmap|dimension|boundary")
 _UNFOLLOWED = re.compile(
     r"(create_bonds|delete_bonds|delete_atoms|kspace_style(?! none))\b"
     r"|neigh_modify .*\b(exclude(?! none)|include(?! all))\b"
@@ -168,6 +168,8 @@ class _Reader:
                 f"gmds cannot follow `{name}`, which changes the network or its forces. Let LAMMPS "
                 "apply it and `write_data`, and give that file with a script that lacks this line"
             )
+        elif name == "fix" and words[2:3] == ["bond/break"]:
+            raise self._error("gmds cannot follow fix bond/break: its bonds do not break")
         elif name == "fix" and len(words) > 2 and _ADDS_FORCES.match(words[2]):
             self.doubts[words[0]] = self._error(f"gmds does not apply fix {excerpt(words[2])}")
         self._has_run |= name == "run" and words[:1] != ["0"]

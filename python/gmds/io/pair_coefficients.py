@@ -13,6 +13,7 @@ from gmds.io.data_sections import DataFile
 from gmds.io.input_script import Command
 from gmds.io.table import Integers, Reals, to_number
 from gmds.io.text import excerpt
+from gmds.laws import LAWS, unsupported
 from gmds.pair_forces import PairForces, Weights
 from gmds.protocol import LennardJones
 
@@ -26,6 +27,7 @@ _PRESETS: dict[str, Weights] = {
 }
 _MIXING = ("geometric", "arithmetic", "sixthpower")
 _IDLE = ("none", "zero")
+_HYBRIDS = ("hybrid", "hybrid/overlay")
 
 
 def read_pair_forces(
@@ -44,26 +46,26 @@ def read_pair_forces(
             warnings.warn(message, GmdsWarning, stacklevel=4)
         return PairForces.uniform(lj, len(used), special) if lj and special else None
 
-    style = style_in(commands[0].words[0])
-    if style in _IDLE or _modified(commands, "compute", "yes") in ("no", "off", "false"):
-        nothing = torch.zeros((1, 1, 3), dtype=torch.float64)
-        alike = torch.zeros(len(used), dtype=torch.int64)
-        return PairForces(kinds=alike, wells=nothing) if lj else None
-    if style != "lj/cut":
-        raise commands[0].error(
-            f"pair style {excerpt(commands[0].words[0])} is not supported; gmds has lj/cut only"
-        )
     if types.count > MAX_TYPES:
         raise commands[0].error(f"pair forces may have at most {MAX_TYPES} atom types")
-    wells = _mixed(_wells(types, [commands[0], *stated, *commands[1:]]), commands)
     present, kinds = np.unique(used - 1, return_inverse=True)
-    wells = wells[np.ix_(present, present)]
-    if len(missing := np.argwhere(np.isnan(wells[..., 0]))):
+    idle = style_in(commands[0].words[0]) in _IDLE
+    if idle or _modified(commands, "compute", "yes") in ("no", "off", "false"):
+        return PairForces(kinds=torch.from_numpy(kinds), wells={}) if lj else None
+    table = _PairTable(types)
+    for command in (commands[0], *stated, *commands[1:]):
+        table.apply(command)
+    table.mix(commands)
+    chosen = np.ix_(present, present)
+    if len(missing := np.argwhere(~table.given[chosen])):
         first, second = present[missing[0]] + 1
         raise commands[0].error(f"there is no `pair_coeff {first} {second}` for this pair style")
     return PairForces(
         kinds=torch.from_numpy(kinds),
-        wells=torch.from_numpy(wells),
+        wells={
+            name: torch.from_numpy(np.nan_to_num(wells[chosen]))
+            for name, wells in table.wells.items()
+        },
         special=special or UNSTATED_WEIGHTS,
     )
 
@@ -98,34 +100,82 @@ def _modified(commands: list[Command], keyword: str, value: str) -> str:
     return value
 
 
-def _wells(types: Types, commands: list[Command]) -> Reals:
-    """ε, σ and cutoff for each pair of types with the lower one first; NaN where none is given."""
-    wells, cutoff = np.full((types.count, types.count, 3), np.nan), math.nan
-    for command in commands:
-        count = len(command.words)
+class _PairTable:
+    """By law, the coefficients of each pair of types with the lower one first; NaN for none."""
+
+    def __init__(self, types: Types) -> None:
+        self.types, self.style = types, ""
+        self.wells: dict[str, Reals] = {}
+        self.cutoffs: dict[str, float] = {}
+        self.given = np.zeros((types.count, types.count), dtype=bool)
+
+    def apply(self, command: Command) -> None:
         if command.name == "pair_style":
-            if count != 2 or (cutoff := command.number(1)) < 0:
-                raise command.error("expected `pair_style lj/cut CUTOFF`")
-            wells[..., 2] = cutoff
+            self._set_style(command)
         elif command.name == "pair_coeff":
-            if count not in (4, 5):
-                raise command.error("expected `pair_coeff TYPE TYPE EPSILON SIGMA [CUTOFF]`")
-            epsilon, sigma, reach = [*map(command.number, range(2, count)), cutoff][:3]
-            if min(epsilon, sigma, reach) < 0:
-                raise command.error("epsilon, sigma and the cutoff must not be negative")
-            rows, columns = (types.selection(command, word) for word in command.words[:2])
-            if "*" not in command.words[0] + command.words[1] and rows.start > columns.start:
-                rows, columns = columns, rows
-            wells[rows, columns] = (epsilon if sigma else 0.0, sigma, reach)
-    return wells
+            self._set_coefficients(command)
+        elif command.words[:1] == ["pair"] and {"special", "compute"} & set(command.words):
+            raise command.error("`pair_modify pair` is not supported; use special_bonds")
+
+    def _set_style(self, command: Command) -> None:
+        self.style = style_in(command.words[0])
+        hybrid = self.style in _HYBRIDS
+        if hybrid:
+            self.wells, self.given[:] = {}, False
+        for index in range(hybrid, len(command.words), 2):
+            name = style_in(command.words[index])
+            if name not in LAWS["pair"] and name != "zero":
+                raise command.error(unsupported("pair", excerpt(command.words[index])))
+            whole = index + 1 < len(command.words) if hybrid else len(command.words) == 2
+            if not whole or (hybrid and name in self.wells) or command.number(index + 1) < 0:
+                raise command.error(f"expected `{name} CUTOFF`, once")
+            if name != "zero":
+                blank = np.full((*self.given.shape, len(LAWS["pair"][name].names)), np.nan)
+                self.wells.setdefault(name, blank)[..., -1] = self.cutoffs[name] = command.number(
+                    index + 1
+                )
+
+    def _set_coefficients(self, command: Command) -> None:
+        hybrid = self.style in _HYBRIDS
+        if len(command.words) < 3:
+            raise command.error("expected `pair_coeff TYPE TYPE ...`")
+        name = style_in(command.words[2]) if hybrid else self.style
+        rows, columns = (self.types.selection(command, word) for word in command.words[:2])
+        if "*" not in command.words[0] + command.words[1] and rows.start > columns.start:
+            rows, columns = columns, rows
+        self.given[rows, columns] = True
+        for wells in self.wells.values() if self.style == "hybrid" or name == "none" else ():
+            wells[rows, columns, 0] = np.nan
+        if name in _IDLE:
+            return
+        if name not in self.wells:
+            raise command.error(f"{excerpt(command.words[2])} is no part of the pair style")
+        names = LAWS["pair"][name].names
+        values = [command.number(index) for index in range(2 + hybrid, len(command.words))]
+        if len(values) not in (len(names) - 1, len(names)):
+            listed = " ".join([name] * hybrid + [each.upper() for each in names[:-1]])
+            raise command.error(f"expected `pair_coeff TYPE TYPE {listed} [CUTOFF]`")
+        values = [*values, self.cutoffs[name]][: len(names)]
+        if min(values[name != "lj/cut" :]) < 0:
+            raise command.error(f"{', '.join(names[name != 'lj/cut' :])} must not be negative")
+        self.wells[name][rows, columns] = [values[0] if values[1] else 0.0, *values[1:]]
+
+    def mix(self, commands: list[Command]) -> None:
+        """Make all symmetric, with the pairs that were not given mixed from those of like types."""
+        rule = _modified(commands, "mix", _MIXING[0])
+        if rule not in _MIXING:
+            raise commands[0].error(f"unknown mixing rule {excerpt(rule)}")
+        upper = np.triu(np.ones_like(self.given))
+        given = self.given = np.where(upper, self.given, self.given.T)
+        for name, wells in self.wells.items():
+            wells[:] = np.where(upper[..., None], wells, wells.transpose(1, 0, 2))
+            if LAWS["pair"][name].mixes:
+                wells[~given] = _mixed(wells.diagonal().T, rule)[~given]
+                self.given = self.given | ~np.isnan(wells[..., 0])
 
 
-def _mixed(wells: Reals, commands: list[Command]) -> Reals:
-    """Symmetric, with the pairs that were not given mixed from those of like types."""
-    rule = _modified(commands, "mix", _MIXING[0])
-    if rule not in _MIXING:
-        raise commands[0].error(f"unknown mixing rule {excerpt(rule)}")
-    like = wells.diagonal().T
+def _mixed(like: Reals, rule: str) -> Reals:
+    """From (types, coefficients): a strength, and then lengths that end with the cutoff."""
     first, second = like[:, None], like[None]
     with np.errstate(all="ignore"):
         mixed = np.sqrt(first * second)
@@ -133,11 +183,10 @@ def _mixed(wells: Reals, commands: list[Command]) -> Reals:
             mixed[..., 1:] = ((first + second) / 2)[..., 1:]
         elif rule == "sixthpower":
             lengths = ((first**6 + second**6) / 2) ** (1 / 6)
-            mixed[..., 0] *= np.nan_to_num((mixed[..., 1] / lengths[..., 1]) ** 6)
+            if like.shape[1] > 2:
+                mixed[..., 0] *= np.nan_to_num((mixed[..., 1] / lengths[..., 1]) ** 6)
             mixed[..., 1:] = lengths[..., 1:]
-    upper = np.triu(np.ones(wells.shape[:2], dtype=bool))[..., None]
-    given = np.where(upper, wells, wells.transpose(1, 0, 2))
-    return np.where(np.isnan(given[..., :1]), mixed, given)
+    return mixed
 
 
 def _special_weights(script: list[Command]) -> Weights | None:
@@ -176,8 +225,6 @@ def _warn_if_unused(data: DataFile, stated: list[Command], lj: LennardJones | No
     remedy = (
         "to apply them, give the input script that has their `pair_style` and `special_bonds` "
         "with --coefficients"
-        if plain
-        else "gmds has only `lj/cut`"
     )
     warnings.warn(
         f"the pair coefficients in {data.path} are not used; {remedy}", GmdsWarning, stacklevel=5

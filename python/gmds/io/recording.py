@@ -17,8 +17,10 @@ from gmds.checks import MAX_DUMPED_POSITIONS
 from gmds.errors import GmdsWarning, InputError
 from gmds.io.atomic import PathLike
 from gmds.io.dump_frames import Frame, first_step, read_frames
+from gmds.io.motion import follow
 from gmds.io.table import Integers, Reals
 from gmds.network import Network
+from gmds.protocol import Protocol
 
 # `fix deform` counts each run from its own start, so the rate of a continued run drifts a little.
 RATE_DRIFT = 0.1
@@ -33,9 +35,10 @@ class Recording:
     name: str
     network: Network  # at the first frame
     steps: Integers  # (F,) as dumped
-    stretch: Tensor  # (F, 2)
-    displacement: Tensor  # (F, N, 2)
+    stretch: Tensor  # (F, entries) the deformation gradient, as gmds.cell takes it
+    displacement: Tensor  # (F, N, D)
     axis: str
+    strains: Reals  # (F,) the driven one, as in Protocol
     timestep: float | None
     units: str | None
     resolution: float  # the length that the last printed digit of a position stands for
@@ -47,15 +50,24 @@ class Recording:
 
     @property
     def strain(self) -> float:
-        return 1 - self.stretch[-1, "xy".index(self.axis)].item()
+        return float(self.strains[-1])
 
 
-def read_recording(dump: Dump, network: Network, axis: str = "x") -> Recording:
-    """`dump` is a file, several, or a pattern with `*`. `axis` counts if the box leaves it open."""
-    paths = _paths(dump)
+def read_recording(
+    dump: Dump, network: Network, axis: str = "x", protocol: Protocol | None = None
+) -> Recording:
+    """`dump` is a file, several, or a pattern with `*`.
+
+    `axis` counts if the box leaves it open. `protocol` tells if grips or a push drive instead.
+    """
+    paths, network = _paths(dump), network.detach()
     name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} to {paths[-1].name}"
     frames, units = _latest_frames(paths, name, network)
-    axis, span = _steady_part(frames, name, axis)
+    motion = follow(frames, network, name)
+    gauges = motion.gauges(protocol or Protocol())
+    axis, span = (
+        _steady_part(frames, gauges, name, axis) if gauges else (axis, slice(0, len(frames)))
+    )
     if span.stop < len(frames):
         warnings.warn(
             f"{name}: the strain rate changes after step {frames[span.stop - 1].step}, so the last "
@@ -66,17 +78,20 @@ def read_recording(dump: Dump, network: Network, axis: str = "x") -> Recording:
     frames = frames[span]
     steps = np.array([frame.step for frame in frames])
     _require_even(steps, name)
-    start, displacement = _motion(frames, network.detach())
+    start, deformation, displacement = motion.from_first(span, frames[0])
     _require_same_bonds(start, network, name)
+    lengths = gauges[axis][span] if gauges else np.ones(len(frames))
     last = frames[-1]
     sample = last.coordinates[:: len(last.coordinates) // 50 + 1]
     return Recording(
         name=name,
         network=start,
         steps=steps,
-        stretch=torch.from_numpy(np.array([frame.box for frame in frames])) / start.box,
+        stretch=deformation,
         displacement=displacement,
         axis=axis,
+        strains=(lengths - lengths[0])
+        / (start.box["xyz".index(axis[1])].item() if len(axis) == 2 else -lengths[0]),
         timestep=_timestep(frames, name),
         units=units,
         resolution=float(np.median(_last_digits(sample) * np.where(last.scaled, last.box, 1))),
@@ -116,7 +131,7 @@ def _latest_frames(
     units = None
     most = MAX_DUMPED_POSITIONS // max(network.n_beads, 100)
     for path in paths:
-        for frame in read_frames(path, network.ids.numpy()):
+        for frame in read_frames(path, network.ids.numpy(), network.dimension):
             while frames and frames[-1].step >= frame.step:
                 frames.pop()
             frames.append(frame)
@@ -140,13 +155,16 @@ def _last_digits(values: Reals) -> Reals:
     return 10.0 ** np.array(exponents, dtype=float).reshape(values.shape)
 
 
-def _steady_part(frames: list[Frame], name: str, preferred: str) -> tuple[str, slice]:
+def _steady_part(
+    frames: list[Frame], gauges: dict[str, Reals], name: str, preferred: str
+) -> tuple[str, slice]:
     """The driven axis, and the longest series of frames in which it moves at a constant rate."""
-    boxes = np.array([frame.box for frame in frames])
+    axes, boxes = list(gauges), np.stack(list(gauges.values()), axis=1)
+    scale = frames[0].box.max()
     gaps = np.diff([frame.step for frame in frames])[:, None]
-    rounding = 4 * max(1e-15 * boxes.max(), _last_digits(frames[-1].bounds).min()) / gaps
+    rounding = 4 * max(1e-15 * scale, _last_digits(frames[-1].printed_box).min()) / gaps
     speeds = np.diff(boxes, axis=0) / gaps
-    moving = np.abs(speeds) > 1e-12 * boxes.max() / gaps
+    moving = np.abs(speeds) > 1e-12 * scale / gaps
 
     def alike(tolerance: float) -> np.ndarray:
         size = np.abs(speeds[1:])
@@ -154,15 +172,15 @@ def _steady_part(frames: list[Frame], name: str, preferred: str) -> tuple[str, s
         return moving[1:] & (np.abs(np.diff(speeds, axis=0)) <= tolerance * size + slack)
 
     exact = alike(1e-9).sum(axis=0)
-    driven = max((0, 1), key=lambda i: (exact[i], moving[-1, i], "xy"[i] == preferred))
+    driven = max(range(len(axes)), key=lambda i: (exact[i], moving[-1, i], axes[i] == preferred))
     breaks = [0, *(np.flatnonzero(~alike(RATE_DRIFT)[:, driven]) + 1).tolist(), len(speeds)]
     start, stop = max(pairwise(breaks), key=lambda span: (span[1] - span[0], span[0]))
     if not moving[start, driven] or (len(frames) > 3 and not exact[driven]):
         raise InputError(
             f"{name}: no box edge changes at a constant rate, so this is no compression; drive "
-            "it with `fix ID all deform 1 x erate RATE`"
+            "it with `fix ID all deform 1 x erate RATE`, or name the --grips or the --push"
         )
-    return "xy"[driven], slice(start, stop + 1)
+    return axes[driven], slice(start, stop + 1)
 
 
 def _require_even(steps: Integers, name: str) -> None:
@@ -194,20 +212,6 @@ def _timestep(frames: list[Frame], name: str) -> float | None:
             "and without `fix dt/reset`"
         )
     return float(f"{timestep:.12g}")
-
-
-def _motion(frames: list[Frame], network: Network) -> tuple[Network, Tensor]:
-    """Follow each bead from its image in the data file, so wrapping and image flags drop out."""
-    origin, box = torch.from_numpy(frames[0].bounds[0]), torch.from_numpy(frames[0].box)
-    fractions = np.empty((len(frames), network.n_beads, 2))
-    previous = ((network.positions - network.origin) / network.box).numpy()
-    for index, frame in enumerate(frames):
-        current = frame.fractions
-        previous = fractions[index] = current - np.round(current - previous)
-    positions = origin + torch.from_numpy(fractions[0]) * box
-    fractions -= fractions[0].copy()
-    start = network.replace(positions=positions, box=box, origin=origin)
-    return start, torch.from_numpy(fractions).mul_(box)
 
 
 def _require_same_bonds(start: Network, network: Network, name: str) -> None:

@@ -12,13 +12,16 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
+from gmds.cell import entries_of, inverted, mapped, matrix, minimum_image, unflipped
 from gmds.errors import GmdsWarning, LammpsError
 from gmds.io.atomic import PathLike, replacing
+from gmds.io.data_writer import write_data
 from gmds.lammps import script
 from gmds.lammps.session import Session
 from gmds.lammps.stability import require_stable_timestep
-from gmds.network import Network, minimum_image
+from gmds.network import Network
 from gmds.parallel import NO_ROOM
+from gmds.physics.loading import Loading, check_loading
 from gmds.physics.scales import for_dynamics
 from gmds.protocol import Protocol
 from gmds.trajectory import Trajectory
@@ -39,29 +42,34 @@ def compress_reference(
     `progress` is called after each frame with the frames done, their total and a remark.
     """
     network = network.detach()
+    check_loading(network, protocol)
     protocol = for_dynamics(network, protocol)
     plan = script.schedule(protocol)
     with Session() as session, ExitStack() as stack:
         relaxed, residual = _relax(session, network, protocol)
         require_stable_timestep(relaxed, protocol, plan.timestep)
-        session.run(script.dynamics_commands(network, protocol))
+        session.run(script.dynamics_commands(relaxed, protocol))
         if dump is not None:
-            stack.enter_context(_dumping(session, Path(dump), plan.steps_per_frame))
+            stack.enter_context(
+                _dumping(session, Path(dump), plan.steps_per_frame, network.dimension)
+            )
 
-        stretch = torch.ones((plan.frames + 1, 2), dtype=torch.float64)
+        stretch = Loading(relaxed, protocol).identity.repeat(plan.frames + 1, 1)
         stress = torch.zeros(plan.frames + 1, dtype=torch.float64)
-        moved = torch.zeros((plan.frames + 1, network.n_beads, 2), dtype=torch.float64)
+        moved = torch.zeros((plan.frames + 1, *network.positions.shape), dtype=torch.float64)
         for frame in range(plan.frames + 1):
             stress[frame] = _run_to(session, frame, plan, protocol)
             if frame > 0:
-                stretch[frame], moved[frame] = _deformation(session, relaxed, moved[frame - 1])
+                stretch[frame], moved[frame] = _deformation(
+                    session, relaxed, stretch[frame - 1], moved[frame - 1]
+                )
             if progress:
                 progress(frame, plan.frames, "")
-    return Trajectory(
+    return Trajectory.of(
         network=relaxed,
         protocol=protocol,
         time=torch.linspace(0, protocol.duration, plan.frames + 1, dtype=torch.float64),
-        stretch=stretch,
+        deformation=stretch,
         displacement=moved,
         stress=stress,
         residual=residual,
@@ -71,7 +79,7 @@ def compress_reference(
 def _relax(session: Session, network: Network, protocol: Protocol) -> tuple[Network, float]:
     with tempfile.TemporaryDirectory(prefix="gmds-") as folder:
         data = Path(folder) / "network.data"
-        network.write(data)
+        write_data(data, network, absolute=True)
         session.run(script.setup_commands(network, protocol, str(data)))
     residual = session.lammps.last_thermo()["Fmax"]
     if not residual <= ACCEPTED_RESIDUAL * script.force_scale(network):
@@ -80,10 +88,10 @@ def _relax(session: Session, network: Network, protocol: Protocol) -> tuple[Netw
             GmdsWarning,
             stacklevel=3,
         )
-    stretch, moved = _deformation(session, network, torch.zeros_like(network.positions))
-    box = stretch * network.box
-    positions = network.center + stretch * (network.positions - network.center + moved)
-    return network.replace(positions=positions, box=box, origin=network.center - box / 2), residual
+    unstrained = Loading(network, Protocol()).identity
+    return network.deformed(
+        *_deformation(session, network, unstrained, torch.zeros_like(network.positions))
+    ), residual
 
 
 def _run_to(session: Session, frame: int, plan: script.Schedule, protocol: Protocol) -> float:
@@ -102,24 +110,33 @@ def _run_to(session: Session, frame: int, plan: script.Schedule, protocol: Proto
     return float(thermo["v_stress"])
 
 
-def _deformation(session: Session, start: Network, near: Tensor) -> tuple[Tensor, Tensor]:
-    """Stretch and non-affine displacement from `start`; `near` picks the periodic image."""
-    low, high = (torch.tensor(v[:2], dtype=torch.float64) for v in session.lammps.extract_box()[:2])
-    stretch = (high - low) / start.box
-    unstretched = (torch.from_numpy(session.positions()) - (low + high) / 2) / stretch
-    moved = unstretched - (start.positions - start.center)
-    return stretch, near + minimum_image(moved - near, start.box)
+def _deformation(
+    session: Session, start: Network, before: Tensor, near: Tensor
+) -> tuple[Tensor, Tensor]:
+    """F and u from `start`. Their values `before` and `near` pick the box's flip and the images."""
+    dimension, repeats = start.dimension, torch.tensor(start.periodic)
+    low, high, xy, yz, xz = session.lammps.extract_box()[:5]
+    corner, top = (start.box.new_tensor(values[:dimension]) for values in (low, high))
+    tilts = start.box.new_tensor([xy] if dimension == 2 else [yz, xz, xy])
+    edges = start.replace(box=top - corner, tilt=tilts).cell
+    edges = unflipped(edges, matrix(before, dimension) @ start.cell)
+    deformation = entries_of(edges @ start.cell.inverse())[: len(before)]
+    deformation[:dimension] = edges.diagonal() / start.cell.diagonal()
+    offsets = torch.from_numpy(session.positions(dimension)) - corner.where(repeats, start.origin)
+    moved = mapped(inverted(deformation, dimension), offsets) - (start.positions - start.origin)
+    return deformation, near + minimum_image(moved - near, start.edges, start.periodic)
 
 
 @contextmanager
-def _dumping(session: Session, target: Path, every: int) -> Iterator[None]:
+def _dumping(session: Session, target: Path, every: int, dimension: int) -> Iterator[None]:
     """LAMMPS writes to a nameless file: it gives `%` and `*` in a name a meaning of their own."""
     with ExitStack() as stack:
         scratch = stack.enter_context(replacing(target))
         frames = stack.enter_context(tempfile.TemporaryFile(dir=scratch.parent))
         session.run(
             [
-                f"dump frames all custom {every} /dev/fd/{frames.fileno()} id type xu yu",
+                f"dump frames all custom {every} /dev/fd/{frames.fileno()} id type xu "
+                f"yu{' zu' * (dimension == 3)}",
                 "dump_modify frames sort id format float %.17g units yes time yes",
             ]
         )

@@ -1,18 +1,26 @@
 """The reference compression as LAMMPS commands, for runs in Python and for `in.validate`."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 import torch
 
-from gmds.errors import InputError
-from gmds.io.data_writer import atom_types
+from gmds.errors import ConvergenceError, InputError
+from gmds.lammps.force_commands import pair_commands, style_commands
+from gmds.lammps.loading_commands import (
+    box_commands,
+    periodic_axes,
+    ratio_commands,
+    stress_commands,
+    support_commands,
+)
 from gmds.network import Network
 from gmds.pair_forces import FULL_WEIGHTS
+from gmds.physics.loading import Loading
+from gmds.physics.relaxation import relax
 from gmds.physics.scales import for_dynamics
 from gmds.protocol import Protocol
-from gmds.units import UNITS
 
 # Lengths and forces are in the network's own scale, which is 1 for a jammed network.
 SKIN = 0.3
@@ -53,73 +61,72 @@ def quoted(path: str) -> str:
 
 
 def force_scale(network: Network) -> float:
-    return _power_of_ten(float((network.stiffness * network.rest_length).mean()))
+    return _power_of_ten(float(network.stiffness.mean() * network.mean_length))
 
 
 def setup_commands(network: Network, protocol: Protocol, data_name: str) -> list[str]:
     """Read the network and relax it to zero force and zero stress."""
     length, pairs = _length_scale(network), network.pair_forces(protocol)
-    commands = [
+    axes = periodic_axes(network) if protocol.relax == "box" else []
+    relaxing = [
+        f"min_modify dmax {LONGEST_MOVE * length:g}",
+        f"minimize 0.0 {FORCE_TOLERANCE * force_scale(network):g} 20000 200000",
+    ]
+    if axes:
+        relaxing = [
+            f"fix relax all box/relax {' '.join(f'{axis} 0.0' for axis in axes)} nreset 50",
+            *relaxing,
+            "unfix relax",
+        ]
+    boundary = ["p" if repeats else "s" for repeats in [*network.periodic, True][:3]]
+    becomes_tilted = network.tilt is None and (protocol.shears or protocol.tilt == "free")
+    return [
         f"units {protocol.units}",
-        "dimension 2",
-        "boundary p p p",
+        f"dimension {network.dimension}",
+        f"boundary {' '.join(boundary)}",
         f"atom_style {network.atom_style}",
-        "bond_style harmonic",
-        *(["angle_style harmonic"] if len(network.angles) else []),
+        *style_commands(network),
         f"special_bonds lj {' '.join(map(str, pairs.special if pairs else FULL_WEIGHTS))}",
         f"comm_modify cutoff {_reach(network, protocol) + SKIN * length:.6g}",
         f"neighbor {SKIN * length:g} bin",
         f"read_data {quoted(data_name)}",
-    ]
-    return [
-        *commands,
-        *_pair_commands(network, protocol),
+        *(["change_box all triclinic"] if becomes_tilted else []),
+        *pair_commands(network, protocol),
         "thermo_style custom step lx ly fmax",
-        "fix relax all box/relax x 0.0 y 0.0 nreset 50",
-        f"min_modify dmax {LONGEST_MOVE * length:g}",
-        f"minimize 0.0 {FORCE_TOLERANCE * force_scale(network):g} 20000 200000",
-        "unfix relax",
+        *relaxing,
         "reset_timestep 0 time 0.0",
     ]
 
 
-def _pair_commands(network: Network, protocol: Protocol) -> list[str]:
-    pairs = network.pair_forces(protocol)
-    if pairs is None:
-        return []
-    rows = {"* *": pairs.wells[0, 0].tolist()}
-    if (pairs.wells != pairs.wells[0, 0]).any():
-        kinds = dict(zip(atom_types(network)[0].tolist(), pairs.kinds.tolist(), strict=True))
-        for first, second in combinations_with_replacement(sorted(kinds), 2):
-            rows[f"{first} {second}"] = pairs.wells[kinds[first], kinds[second]].tolist()
-    return [
-        f"pair_style lj/cut {pairs.cutoff}",
-        *(f"pair_coeff {types} {' '.join(map(str, well))}" for types, well in rows.items()),
-        "pair_modify shift yes",
-    ]
-
-
 def dynamics_commands(network: Network, protocol: Protocol) -> list[str]:
-    """Everything between the relaxation and `run`. A guard ends an unstable run early."""
-    driven, free = protocol.axis, "yx"[protocol.driven]
-    kelvin, pressure = protocol.bath_kelvin, protocol.pressure
-    piston = f"{free} {pressure} {pressure} {protocol.piston_damp} ptemp {protocol.piston_kelvin}"
+    """Everything between the relaxation and `run`, for the relaxed `network`.
+
+    Guards end an unstable run early.
+    """
+    loading, kelvin = Loading(network, protocol), protocol.bath_kelvin
+    pressed = [name for name in loading.free_names if len(name) == 1]
     box_limit = math.log(BOX_ALLOWANCE) + 2 * abs(math.log1p(-protocol.strain))
-    return [
-        "variable lx0 equal $(lx:%.17g)",
-        "variable ly0 equal $(ly:%.17g)",
+    momentum = f"linear 1 1 {network.dimension - 2}{' angular' if protocol.remove_rotation else ''}"
+    groups, constraints = support_commands(loading)
+    commands = [
+        *(f"variable l{axis}0 equal $(l{axis}:%.17g)" for axis in periodic_axes(network)),
         f"timestep {schedule(protocol).timestep}",
-        "compute virial all pressure NULL virial",
-        f"variable stress equal c_virial[{protocol.driven + 1}]"
-        f"/{UNITS[protocol.units].energy_to_pressure}",
+        *groups,
+        f"fix bath {'mobile' if groups else 'all'} langevin {kelvin} {kelvin} {protocol.damp} "
+        f"{protocol.seed}",
+        *box_commands(loading, protocol),
+        *(constraints or [f"fix drift all momentum 100 {momentum}"]),
+        *(["fix plane all enforce2d"] if network.dimension == 2 else []),
+        *stress_commands(loading, protocol),
         "thermo_style custom step time lx ly v_stress",
-        f"fix bath all langevin {kelvin} {kelvin} {protocol.damp} {protocol.seed}",
-        f"fix piston all nph {piston}",
-        f"fix squeeze all deform 1 {driven} erate {protocol.erate} units box remap x",
-        f"fix drift all momentum 100 linear 1 1 0{' angular' if protocol.remove_rotation else ''}",
-        "fix plane all enforce2d",
-        f"variable swing equal abs(ln(l{free}/v_l{free}0))",
-        f"fix box_guard all halt 1 v_swing > {box_limit:.6g} error soft",
+    ]
+    if pressed:
+        commands += [
+            f"variable swing equal {'+'.join(f'abs(ln(l{axis}/v_l{axis}0))' for axis in pressed)}",
+            f"fix box_guard all halt 1 v_swing > {len(pressed) * box_limit:.6g} error soft",
+        ]
+    return [
+        *commands,
         f"fix bond_guard all halt 100 bondmax > {_reach(network, protocol):.6g} error soft",
     ]
 
@@ -135,23 +142,26 @@ def validation_script(network: Network, protocol: Protocol, data_name: str) -> s
     """A stand-alone input script for `network`, once written to the file `data_name`."""
     network = network.detach()
     protocol = for_dynamics(network, protocol)
-    driven, free = protocol.axis, "yx"[protocol.driven]
-    plan = schedule(protocol)
+    plan, relaxed = schedule(protocol), network
+    if not (protocol.drives_box and all(network.periodic)):  # grips and strips are found at rest
+        with suppress(ConvergenceError):
+            relaxed = relax(network, protocol).network
+    ratio = "poisson_ratio $(v_nu:%.8f) " * protocol.is_uniaxial
     lines = [
-        "# Relaxes a spring network and compresses it with plain molecular dynamics.",
-        "# Run it in the folder of the data file. Stress is in energy per area.",
+        "# Relaxes a spring network and loads it with plain molecular dynamics.",
+        "# Run it in the folder of the data file. Stress is in energy per area or volume.",
         "",
         *setup_commands(network, protocol, data_name),
         "",
-        *dynamics_commands(network, protocol),
+        *dynamics_commands(relaxed, protocol),
+        *(ratio_commands(relaxed, protocol) if ratio else []),
         "",
         f"thermo {plan.steps_per_frame}",
         f"run {plan.steps}",
         f'if "$(step) < {plan.steps}" then &',
         f"  \"print 'ERROR: {instability_message(protocol)}'\" &",
         '  "quit 1"',
-        f"variable nu equal -(l{free}/v_l{free}0-1)/(l{driven}/v_l{driven}0-1)",
-        'print "RESULT poisson_ratio $(v_nu:%.8f) stress $(v_stress:%.8e)"',
+        f'print "RESULT {ratio}stress $(v_stress:%.8e)"',
     ]
     return "\n".join(lines) + "\n"
 
@@ -161,7 +171,7 @@ def _power_of_ten(value: float) -> float:
 
 
 def _length_scale(network: Network) -> float:
-    return _power_of_ten(float(network.rest_length.mean()))
+    return _power_of_ten(float(network.mean_length))
 
 
 def _reach(network: Network, protocol: Protocol) -> float:

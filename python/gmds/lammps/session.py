@@ -38,8 +38,8 @@ class Session:
             message = " ".join(str(failure).split("Last input line")[0].split())
             raise LammpsError(f"LAMMPS stopped: {message}") from failure
 
-    def positions(self) -> NDArray[np.float64]:
-        """(N, 2) in order of atom id, wrapped as LAMMPS holds them."""
+    def positions(self, dimension: int = 2) -> NDArray[np.float64]:
+        """(N, D) in order of atom id, wrapped as LAMMPS holds them."""
         count = self.lammps.get_natoms()
         ids = self.lammps.numpy.extract_atom("id")[:count]
-        return self.lammps.numpy.extract_atom("x")[np.argsort(ids), :2]
+        return self.lammps.numpy.extract_atom("x")[np.argsort(ids), :dimension]

@@ -10,6 +10,7 @@ import torch
 
 from gmds.errors import LammpsError
 from gmds.network import Network
+from gmds.physics.scales import free_reach
 from gmds.protocol import Protocol
 from gmds.units import UNITS
 
@@ -18,10 +19,7 @@ def require_stable_timestep(network: Network, protocol: Protocol, timestep: floa
     """`network` must be relaxed."""
     units = UNITS[protocol.units]
     vectors = network.bond_vectors()
-    lengths = vectors.norm(dim=1)
-
-    across = vectors[:, 1 - protocol.driven]
-    piston_stiffness = float((2 * network.stiffness * (across**2 / lengths) ** 2).sum())
+    piston_stiffness = float(2 * network.stiffness @ free_reach(network, protocol, vectors) ** 2)
     piston_energy = (network.n_beads + 1) * units.boltzmann * protocol.piston_kelvin
     piston = math.sqrt(piston_stiffness / piston_energy) / protocol.piston_damp
 

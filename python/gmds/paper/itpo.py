@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from gmds.errors import ConvergenceError
+from gmds.native import core
 from gmds.physics.force_field import ForceField, Point
-from gmds.physics.native import core
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +28,7 @@ class AdamItpo:
             if not field.widen(anchor, refined):
                 break
         network, terms = field.network, field.terms
-        scalars = torch.stack([load, network.stiffness.mean(), network.rest_length.mean()])
+        scalars = torch.stack([load, network.stiffness.mean(), network.mean_length])
         inputs = (*anchor, terms.references, terms.coefficients, scalars)
         return Point(_Minimum.apply(problem, refined, *inputs), anchor.stretch)
 

@@ -47,6 +47,12 @@ class PaperPreset:
         self.step_over_damp = model.metadata["step_range"][0]
 
     def frames(self, field: ForceField, protocol: Protocol) -> Iterator[Point]:
+        for law in (each.law for each in field.terms.lists):
+            if law.name not in ("harmonic", "lj/cut"):
+                raise InputError(
+                    "a paper model was made for harmonic bonds and angles and for lj/cut, and not "
+                    f"for {law.name}; use model default or none"
+                )
         stepper = PaperStepper(field, protocol, self.settings, self.accelerations)
         return stepper.frames(self.itpo_every)
 
@@ -137,7 +143,7 @@ class PaperStepper:
 
     def _bond_energy(self) -> Tensor:
         network = self.field.network
-        return network.stiffness.mean() * network.rest_length.mean().square()
+        return network.stiffness.mean() * network.mean_length.square()
 
 
 def _unstable(point: Point) -> ConvergenceError:

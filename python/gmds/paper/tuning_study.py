@@ -39,7 +39,8 @@ def search(
     Every rank calls the objective, which may spread its work over them.
     """
     header = {"seed": seed, "inputs": inputs, "space": {k: list(v) for k, v in space.items()}}
-    done = parallel.on_root(lambda: _resumed(path, header))
+    stored = parallel.on_root(lambda: read_study(path) if path.exists() else None)
+    done = _resumed(path, stored, header, objective) if stored else []
 
     def save() -> None:
         write_json(path, {"format_version": FORMAT_VERSION, **header, "trials": done})
@@ -74,11 +75,15 @@ def read_study(path: Path) -> dict[str, Any]:
     raise newer_format(f"tuning study {path}", study["format_version"], FORMAT_VERSION)
 
 
-def _resumed(path: Path, header: dict[str, Any]) -> list[Trial]:
-    if not path.exists():
-        return []
-    study = read_study(path)
-    if changed := [name for name, value in header.items() if study.get(name) != value]:
+def _resumed(
+    path: Path,
+    study: dict[str, Any],
+    header: dict[str, Any],
+    objective: Callable[[dict[str, float]], float],
+) -> list[Trial]:
+    changed = [name for name, value in header.items() if study.get(name) != value]
+    # Another release rounds differently, which changes the checksum and not the losses.
+    if changed and not (changed == ["inputs"] and _repeats(study["trials"], objective)):
         raise InputError(
             f"{path} was searched with other {' and '.join(changed)}; give the same runs and "
             f"settings, or delete {path.parent} to start afresh"
@@ -106,3 +111,13 @@ def _distributions(space: Space) -> dict[str, BaseDistribution]:
 
 def _loss(trial: Trial) -> float:
     return math.inf if trial["loss"] is None else float(trial["loss"])
+
+
+def _repeats(trials: list[Trial], objective: Callable[[dict[str, float]], float]) -> bool:
+    best = min(trials, key=_loss, default=None)
+    if best is None or best["loss"] is None:
+        return False
+    try:
+        return math.isclose(objective(best["values"]), best["loss"], rel_tol=1e-4)
+    except ConvergenceError:
+        return False

@@ -4,39 +4,68 @@ from collections.abc import Callable, Iterable
 
 import torch
 
-from gmds.errors import ConvergenceError
+from gmds.errors import ConvergenceError, InputError
 from gmds.network import Network
 from gmds.physics.force_field import ForceField, Point
+from gmds.physics.loading import check_loading
 from gmds.physics.relaxation import relax
 from gmds.protocol import Protocol
 from gmds.trajectory import Trajectory
-from gmds.units import UNITS
 
-# Gives the `protocol.coarse_steps` frames that follow the state of rest, driving x.
+# Gives the `protocol.coarse_steps` frames that follow the state of rest.
 Stepping = Callable[[ForceField, Protocol], Iterable[Point]]
 
 
-def compress_with(stepping: Stepping, network: Network, protocol: Protocol) -> Trajectory:
-    """Relax, step and measure. A network that is driven along y is stepped with axes swapped."""
+def compress_with(
+    stepping: Stepping, network: Network, protocol: Protocol, *, planar: str | None = None
+) -> Trajectory:
+    """Relax, step and measure.
+
+    `planar` names a stepping that can only drive x in a periodic 2D rectangle. For y, it is given
+    the mirror image.
+    """
+    check_loading(network, protocol)
+    if planar:
+        require_planar(network, protocol, planar)
     relaxed, residual = relax(network, protocol)
-    field = ForceField(along_x(relaxed, protocol), protocol)
-    frames, stresses = [field.rest], [field.stress(field.rest)[0]]
-    for point in stepping(field, protocol):
+    mirrored = bool(planar and protocol.driven)
+    seen = protocol.replace(axis="x") if mirrored else protocol
+    field = ForceField(along_x(relaxed, protocol) if mirrored else relaxed, seen)
+    frames, stresses = [field.rest], [field.driven_stress(field.rest)]
+    for point in stepping(field, seen):
         frames.append(point)
-        stresses.append(field.stress(point)[0])
+        stresses.append(field.driven_stress(point))
     stress = torch.stack(stresses)
     if not stress.isfinite().all():
         raise ConvergenceError("the compression became unstable: its stress is not finite")
-    displacement, stretch = (torch.stack(values) for values in zip(*frames, strict=True))
-    return Trajectory(
+    displacement, deformation = (torch.stack(values) for values in zip(*frames, strict=True))
+    return Trajectory.of(
         network=relaxed,
         protocol=protocol,
         time=torch.linspace(0, protocol.duration, len(frames), dtype=torch.float64),
-        stretch=stretch.flip(-1) if protocol.driven else stretch,
-        displacement=displacement.flip(-1) if protocol.driven else displacement,
+        deformation=deformation.flip(-1) if mirrored else deformation,
+        displacement=displacement.flip(-1) if mirrored else displacement,
         stress=stress,
         residual=residual,
     )
+
+
+def require_planar(network: Network, protocol: Protocol, name: str) -> None:
+    for beyond, what in (
+        (network.dimension != 2, "3D"),
+        (protocol.grips, "grips"),
+        (protocol.push, "push"),
+        (protocol.supports, "held or loaded beads"),
+        (not all(network.periodic), "a boundary that is not periodic"),
+        (protocol.shears, "shear"),
+        (network.tilt is not None or protocol.tilt == "free", "a tilted box"),
+        (protocol.side_rule != "press", f"sides {protocol.side_rule}"),
+    ):
+        if beyond:
+            raise InputError(
+                f"{name} was made for uniaxial loading of a periodic 2D network, and not for "
+                f"{what}; use engine gmds with model default or none"
+            )
 
 
 def along_x(network: Network, protocol: Protocol) -> Network:
@@ -50,12 +79,13 @@ def along_x(network: Network, protocol: Protocol) -> Network:
 def frames_along_x(trajectory: Trajectory) -> tuple[ForceField, Point]:
     """A trajectory's force field and all of its frames, stacked, with the driven axis first."""
     protocol = trajectory.protocol
+    require_planar(trajectory.network, protocol, "this preset")
     frames = Point(trajectory.displacement, trajectory.stretch)
     if protocol.driven:
         frames = Point(*(values.flip(-1) for values in frames))
-    return ForceField(along_x(trajectory.network, protocol), protocol), frames
+    return ForceField(along_x(trajectory.network, protocol), protocol.replace(axis="x")), frames
 
 
 def pressure_load(field: ForceField, protocol: Protocol) -> torch.Tensor:
     """The work of the outer pressure is this times the change of λx λy."""
-    return protocol.pressure / UNITS[protocol.units].energy_to_pressure * field.network.box.prod()
+    return field.loading.load

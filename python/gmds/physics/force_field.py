@@ -1,8 +1,8 @@
-"""The potential energy U(u, λ) of a network, through the native kernels.
+"""The potential energy U(u, F) of a network, through the native kernels.
 
-A bead is at λ(x0 + u), so a link (a bond, a leg of an angle, or a pair) has the vector
-λ(reference + u[to] − u[from]). The references and each term's two coefficients are all that U
-takes from the network, so gradients reach the network through those two tensors.
+A bead is at F (x0 + u), so a link (a bond, a leg of an angle, or a pair) has the vector
+F (reference + u[to] − u[from]). The references and the terms' coefficients are all that U takes
+from the network, so gradients reach the network through those two tensors.
 """
 
 from dataclasses import dataclass, field
@@ -11,8 +11,11 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from gmds.cell import entries_of, inverted, mapped, matrix, product
+from gmds.laws import Law, native_tables
+from gmds.native import core
 from gmds.network import Network
-from gmds.physics.native import core
+from gmds.physics.loading import Loading
 from gmds.physics.pairs import close_pairs, pair_terms
 from gmds.protocol import Protocol
 from gmds.units import UNITS
@@ -23,24 +26,26 @@ SKIN = 0.3  # of the pair list, in cutoffs
 class Point(NamedTuple):
     """A value for each unknown, or a derivative with respect to it."""
 
-    displacement: Tensor  # (N, 2) u
-    stretch: Tensor  # (2,) λ
+    displacement: Tensor  # (N, D) u
+    stretch: Tensor  # F, as gmds.cell takes it: λ, and then any shear
+
+
+class TermList(NamedTuple):
+    """The terms of one law. An angle has two links, both from its vertex."""
+
+    law: Law
+    ends: Tensor  # (links, 2) from, to
+    references: Tensor  # (links, D)
+    coefficients: Tensor  # (terms, the law's), with angles in radians
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Terms:
-    """All interactions: bonds, then angles (two links each, from the vertex), then pairs."""
-
-    ends: Tensor  # (links, 2) from, to
-    references: Tensor  # (links, 2)
-    coefficients: Tensor  # (terms, 2): (K, l0), (K, θ0 in radians) or (ε, σ)
-    cutoffs: Tensor  # (pairs,)
-    system: Any  # the native copy, a `core.System`
+    lists: list[TermList]
+    references: Tensor  # of all lists
+    coefficients: Tensor  # likewise, flat
+    system: Any  # the native copy
     cache: dict[Any, Any] = field(default_factory=dict)  # for what is derived from these terms
-
-    @property
-    def n_pairs(self) -> int:
-        return len(self.cutoffs)
 
 
 class ForceField:
@@ -48,14 +53,16 @@ class ForceField:
 
     def __init__(self, network: Network, protocol: Protocol) -> None:
         self.network = network
+        self.loading = Loading(network, protocol)
         self.pairs = network.pair_forces(protocol)
         self.cutoff = self.pairs.cutoff if self.pairs else 0.0
         self.masses = network.masses * UNITS[protocol.units].mass_to_energy
-        self.rest = Point(torch.zeros_like(network.positions), torch.ones_like(network.box))
+        self.rest = Point(torch.zeros_like(network.positions), self.loading.identity)
+        self._bonded = _bonded_terms(network)
         self._list_terms(self.rest, self.cutoff * (1 + SKIN))
 
     def gradient(self, point: Point) -> Point:
-        """∂U/∂u and ∂U/∂λ, differentiably. The force on a bead is −(∂U/∂u) / λ."""
+        """∂U/∂u and ∂U/∂F, differentiably."""
         self.move_to(point)
         terms = self.terms
         return Point(*_Gradient.apply(terms, *point, terms.references, terms.coefficients))
@@ -64,10 +71,29 @@ class ForceField:
         self.move_to(point)
         return float(self.terms.system.evaluate(*point)[0])
 
+    def forces(self, point: Point) -> Tensor:
+        """(N, D) on the beads."""
+        dimension = self.network.dimension
+        return -self.gradient(point).displacement @ matrix(
+            inverted(point.stretch, dimension), dimension
+        )
+
     def stress(self, point: Point) -> Tensor:
-        """(2,) the virial along each axis over the current area, compression positive."""
-        area = (point.stretch * self.network.box).prod()
-        return -point.stretch * self.gradient(point).stretch / area
+        """The virial over the current volume, compression positive, for each entry of F."""
+        dimension, slope = self.network.dimension, self.gradient(point).stretch
+        if len(slope) == dimension:
+            return -point.stretch * slope / (point.stretch * self.network.extent).prod()
+        virial = entries_of(matrix(slope, dimension) @ matrix(point.stretch, dimension).T)
+        return -virial / (point.stretch[:dimension] * self.network.extent).prod()
+
+    def driven_stress(self, point: Point) -> Tensor:
+        """With the sign of the strain. If nothing is driven, the virial along x."""
+        loading = self.loading
+        if loading.gauge is not None:
+            return (self.forces(point) * loading.gauge).sum()
+        entry = loading.names.index(loading.driven or "x")
+        stress = self.stress(point)[entry]
+        return stress if entry < self.network.dimension else -stress
 
     def move_to(self, point: Point) -> None:
         """Make sure that the pair list holds every contact at `point`."""
@@ -84,37 +110,60 @@ class ForceField:
     @torch.no_grad()
     def _reach_needed(self, center: Point, point: Point) -> float:
         """How far apart two beads can be at `center` if they touch at `point`."""
-        moved = center.stretch * (point.displacement - center.displacement)
-        shrinkage = (center.stretch / point.stretch).max()
+        dimension = self.network.dimension
+        moved = mapped(center.stretch, point.displacement - center.displacement)
+        back = product(center.stretch, inverted(point.stretch, dimension), dimension)
+        shrinkage = back[:dimension].max() + back[dimension:].norm()
         return float(self.cutoff * shrinkage + 2 * moved.norm(dim=1).max())
 
     def _list_terms(self, center: Point, reach: float) -> None:
-        network = self.network
+        network, loading, lists = self.network, self.loading, self._bonded
         self._center, self._reach = Point(*(value.detach() for value in center)), reach
-        legs = network.angles[:, [1, 0, 1, 2]].reshape(-1, 2)
-        ends = torch.cat([network.bonds, legs])
-        references = network.separation(ends[:, 0], ends[:, 1])
-        strengths = torch.cat([network.stiffness, network.angle_stiffness])
-        rests = torch.cat([network.rest_length, network.rest_angle.deg2rad()])
-        coefficients = torch.stack([strengths, rests], dim=1)
-        cutoffs = coefficients.new_zeros(0)
         if self.pairs:
             with torch.no_grad():
-                positions = center.stretch * (network.positions + center.displacement)
-                found = close_pairs(positions, center.stretch * network.box, reach)
-            pairs, vectors, wells = pair_terms(network, self.pairs, *found)
-            ends, references = torch.cat([ends, pairs]), torch.cat([references, vectors])
-            coefficients, cutoffs = torch.cat([coefficients, wells[:, :2]]), wells[:, 2]
-        counts = (len(network.bonds), len(network.angles))
-        self.terms = Terms(
-            ends=ends,
-            references=references,
-            coefficients=coefficients,
-            cutoffs=cutoffs,
-            system=core.System(
-                self.masses, network.ids, ends, references, coefficients, *counts, cutoffs
-            ),
+                now = network.deformed(center.stretch, center.displacement)
+                found = close_pairs(
+                    now.positions.detach(), now.edges.detach(), reach, network.periodic
+                )
+            lists = lists + [TermList(*each) for each in pair_terms(network, self.pairs, *found)]
+        ends = torch.cat([each.ends for each in lists])
+        references = torch.cat([each.references for each in lists])
+        coefficients = torch.cat([each.coefficients.ravel() for each in lists])
+        counts = [(each.law.row, len(each.coefficients)) for each in lists]
+        tables = native_tables(network.bond_laws.tables if network.bond_laws else ())
+        system = (core.System2D if network.dimension == 2 else core.System3D)(
+            self.masses,
+            network.ids,
+            ends,
+            references,
+            coefficients,
+            counts,
+            tables,
+            loading.held,
+            loading.forces,
         )
+        self.terms = Terms(
+            lists=lists, references=references, coefficients=coefficients, system=system
+        )
+
+
+def _bonded_terms(network: Network) -> list[TermList]:
+    lists = []
+    for law, rows, coefficients in network.bond_groups():
+        ends = network.bonds[rows]
+        lists.append(TermList(law, ends, network.separation(*ends.T), coefficients))
+    for law, rows, coefficients in network.angle_groups():
+        legs = network.angles[rows][:, [1, 0, 1, 2]].reshape(-1, 2)
+        in_degrees = torch.tensor([each.is_angle for each in law.coefficients])
+        lists.append(
+            TermList(
+                law,
+                legs,
+                network.separation(*legs.T),
+                coefficients.deg2rad().where(in_degrees, coefficients),
+            )
+        )
+    return lists
 
 
 class _Gradient(torch.autograd.Function):

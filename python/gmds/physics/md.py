@@ -14,10 +14,10 @@ import torch
 from torch import Tensor
 
 from gmds.errors import ConvergenceError
+from gmds.native import core
 from gmds.network import Network
-from gmds.physics.compression import compress_with, pressure_load
+from gmds.physics.compression import compress_with, pressure_load, require_planar
 from gmds.physics.force_field import ForceField, Point
-from gmds.physics.native import core
 from gmds.physics.scales import for_dynamics
 from gmds.protocol import Protocol
 from gmds.trajectory import Trajectory
@@ -34,8 +34,11 @@ def compress_md(
     Without `piston_friction` the box rings for ever, as it does in LAMMPS. That is too faint to
     matter to Poisson's ratio, but its phase distorts the ratio's gradient.
     """
+    require_planar(network, protocol, "engine md")
     protocol = for_dynamics(network, protocol)
-    return compress_with(partial(_frames, piston_friction=piston_friction), network, protocol)
+    return compress_with(
+        partial(_frames, piston_friction=piston_friction), network, protocol, planar="engine md"
+    )
 
 
 def _frames(field: ForceField, protocol: Protocol, piston_friction: bool) -> Iterator[Point]:

@@ -1,4 +1,4 @@
-"""Each potential's energy in plain PyTorch: the definition that the native kernels are held to.
+"""The basic laws' energies in plain PyTorch and in 2D, against which the kernels are tested.
 
 Each takes link vectors and the term's two coefficients, and gives one energy per term. The kernels
 differ only in rounding off the angle's kink at 180° and the Lennard-Jones force at its cutoff.

@@ -11,12 +11,17 @@ from dataclasses import dataclass
 from typing import Self
 
 import torch
+from torch import Tensor
 
+from gmds.cell import mapped
 from gmds.errors import ConvergenceError, GmdsWarning
+from gmds.laws import Law, native_tables
+from gmds.native import core
 from gmds.network import Network
+from gmds.physics.loading import Loading, check_loading
 from gmds.physics.pairs import close_pairs, pair_terms
 from gmds.physics.relaxation import relax
-from gmds.protocol import FEWEST_MD_STEPS, Default, Protocol
+from gmds.protocol import FEWEST_MD_STEPS, GRIPPED_RATE, Default, Protocol
 from gmds.units import UNITS
 
 # A frequency times the MD step. Velocity Verlet diverges at 2, and the bound on the beads' highest
@@ -40,25 +45,34 @@ class Scales:
     energy: float  # K l0² of the mean bond
     swing_time: float  # √(m/K) of the mean bead and bond
     frequency: float  # no vibration of the beads is faster
-    box_stiffness: float  # ∂²U/∂λ² of the free edge, with the beads held
+    box_stiffness: float  # ∂²U/∂λ² of the free edges, with the beads held; 0 without any
 
     @classmethod
     @torch.no_grad()
     def of(cls, network: Network, protocol: Protocol) -> Self:
+        with warnings.catch_warnings(action="ignore", category=GmdsWarning):
+            check_loading(network, protocol)
         if network.pair_forces(protocol):  # overlaps that relaxing removes would set the scale
             with suppress(ConvergenceError):
                 network = relax(network, protocol).network
         masses = network.masses * UNITS[protocol.units].mass_to_energy
         ends, vectors, springs = network.bonds, network.bond_vectors(), 2 * network.stiffness
+        if network.bond_laws:  # they may stiffen on the way
+            lengths, change = vectors.norm(dim=1), min(abs(protocol.strain), DEEPEST_CONTACT)
+            for factor in (1 - change, 1 + change):
+                for law, rows, coefficients in network.bond_groups():
+                    found = _curvatures(network, law, coefficients, factor * lengths[rows])
+                    springs[rows] = springs[rows].maximum(found.nan_to_num(posinf=0.0))
         if forces := network.pair_forces(protocol):
             squeeze = 1 - min(abs(protocol.strain), DEEPEST_CONTACT)
-            found = close_pairs(network.positions.detach(), network.box.detach(), forces.cutoff)
-            pairs, between, wells = pair_terms(network, forces, *found)
-            distance = squeeze * between.norm(dim=1)
-            power = (wells[:, 1] / distance) ** 6
-            contacts = (wells[:, 0] * (624 * power - 168) * power / distance**2).abs()
-            ends, vectors = torch.cat([ends, pairs]), torch.cat([vectors, between])
-            springs = torch.cat([springs, contacts * (distance < wells[:, 2])])
+            near = close_pairs(
+                network.positions.detach(), network.edges.detach(), forces.cutoff, network.periodic
+            )
+            for law, pairs, between, wells in pair_terms(network, forces, *near):
+                distance = squeeze * between.norm(dim=1)
+                contacts = _curvatures(network, law, wells, distance) * (distance < wells[:, -1])
+                ends, vectors = torch.cat([ends, pairs]), torch.cat([vectors, between])
+                springs = torch.cat([springs, contacts])
         # Gershgorin's bound: each bead takes twice the stiffness of all that it is part of.
         held = torch.zeros_like(masses).index_add(0, ends.ravel(), springs.repeat_interleave(2))
         vertex = network.angles[:, 1]
@@ -67,17 +81,32 @@ class Scales:
         )
         bending = 2 * network.angle_stiffness * turning**2
         held.index_add_(0, network.angles.ravel(), bending.repeat_interleave(3))
-        across = vectors[:, 1 - protocol.driven] ** 2 / vectors.norm(dim=1)
+        across = free_reach(network, protocol, vectors)
         stiffness = float(network.stiffness.mean())
         return cls(
-            energy=stiffness * float(network.rest_length.mean()) ** 2,
+            energy=stiffness * float(network.mean_length) ** 2,
             swing_time=math.sqrt(float(masses.mean()) / stiffness),
             frequency=math.sqrt(float((2 * held / masses).max())),
-            box_stiffness=float(springs @ across**2 + 2 * network.angle_stiffness.sum()),
+            box_stiffness=float(
+                springs @ across**2 + 2 * network.angle_stiffness.sum() * across.any()
+            ),
         )
 
     def fewest_steps(self, protocol: Protocol) -> float:
         return protocol.duration * self.frequency / KEPT_SWING
+
+
+def free_reach(network: Network, protocol: Protocol, vectors: Tensor) -> Tensor:
+    """How fast each link grows as the box's free entries move together at unit speed."""
+    loading = Loading(network, protocol)
+    motion = loading.free.double() / math.sqrt(len(loading.free_names) or 1)
+    return (vectors * mapped(motion, vectors)).sum(dim=1) / vectors.norm(dim=1)
+
+
+def _curvatures(network: Network, law: Law, coefficients: Tensor, lengths: Tensor) -> Tensor:
+    tables = native_tables(network.bond_laws.tables if network.bond_laws else ())
+    rows = core.tensions(law.row, tables, coefficients.detach().numpy(), lengths.detach().numpy())
+    return torch.from_numpy(rows[1 :: 2 + len(law.names)]).abs()
 
 
 def for_design(network: Network, protocol: Protocol) -> tuple[Protocol, str | None]:
@@ -111,7 +140,9 @@ def _paced(protocol: Protocol, scales: Scales, why: str) -> tuple[Protocol, str 
     if protocol.stride is not None or not {"rate", "damp", "timestep"} <= set(open_times):
         return protocol, None
     unit = _rounded_down(scales.swing_time)
-    values = {n: _tidy(PACE[n] / unit if n == "rate" else PACE[n] * unit) for n in open_times}
+    slower = PACE["rate"] / GRIPPED_RATE if protocol.grips or protocol.push else 1.0
+    pace = PACE | {"rate": PACE["rate"] / slower, "timestep": PACE["timestep"] * slower}
+    values = {n: _tidy(pace[n] / unit if n == "rate" else pace[n] * unit) for n in open_times}
     # Later fitting may still change the two that only molecular dynamics uses.
     paced = protocol.replace(
         **{n: v if n in ("rate", "damp") else Default(v) for n, v in values.items()}
@@ -163,7 +194,7 @@ def _with_piston(protocol: Protocol, scales: Scales, n_beads: int) -> Protocol:
     wanted = CHOSEN_PISTON / protocol.timestep
     slowest = min(FEWEST_PISTON_SWINGS / protocol.duration, wanted / 4)
     works = slowest <= frequency <= KEPT_PISTON / protocol.timestep
-    if works or not isinstance(protocol.piston_damp, Default):
+    if works or not frequency or not isinstance(protocol.piston_damp, Default):
         return protocol
     damp = _rounded_down(protocol.piston_damp * frequency / wanted)
     if not isinstance(protocol.piston_temperature, Default | None):

@@ -7,7 +7,7 @@ function in PyTorch Geometric, for training.
 import torch
 from torch import Tensor, nn
 
-from gmds.physics import native  # noqa: F401  registers torch.ops.gmds
+from gmds import native  # noqa: F401  registers torch.ops.gmds
 
 CONTEXT = 4
 

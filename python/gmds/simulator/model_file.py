@@ -21,9 +21,10 @@ from torch import Tensor
 
 from gmds.errors import InputError, newer_format
 from gmds.io.atomic import PathLike
-from gmds.physics.native import core
+from gmds.native import core
+from gmds.simulator.graph import INVARIANT, PLANAR
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 METADATA_NAME = "gmds.json"
 CHECKPOINT_MARK = "gmds_checkpoint"
 SHIPPED_FOLDER = Path(__file__).parents[1] / "models"
@@ -37,6 +38,15 @@ class ModelFile:
     path: Path
     metadata: dict[str, Any]
     weights: dict[str, Tensor]
+
+    @property
+    def view(self) -> str:
+        return view_of(self.metadata)
+
+
+def view_of(metadata: dict[str, Any]) -> str:
+    """Format 1 states none."""
+    return INVARIANT if metadata.get("view") == INVARIANT else PLANAR
 
 
 def model_path(model: PathLike) -> Path:

@@ -15,17 +15,19 @@ from gmds.physics.compression import compress_with
 from gmds.physics.force_field import ForceField, Point
 from gmds.protocol import Protocol
 from gmds.simulator.fused import FusedNetwork
-from gmds.simulator.graph import predict
+from gmds.simulator.graph import INVARIANT, PLANAR, predict
 from gmds.simulator.implicit import ImplicitStepper
 from gmds.simulator.model_file import ModelFile, read_model
 from gmds.trajectory import Trajectory
+from gmds.units import UNITS
 
 SLACK = 1 + 1e-6
+WARMEST = 1e-4  # kT in K l0², where thermal strains reach 1%
 
 
 class Preset(typing.Protocol):
     def frames(self, field: ForceField, protocol: Protocol) -> Iterable[Point]:
-        """The `protocol.coarse_steps` frames that follow the state of rest, driving x."""
+        """The `protocol.coarse_steps` frames that follow the state of rest."""
 
     def design_protocol(self, protocol: Protocol) -> Protocol:
         """What a design should simulate when `protocol` will validate it."""
@@ -57,7 +59,12 @@ class Simulator:
         )
 
     def __call__(self, network: Network, protocol: Protocol | None = None) -> Trajectory:
-        return compress_with(self.preset.frames, network, self.fitted(protocol or Protocol()))
+        protocol = self.fitted(protocol or Protocol())
+        _require_cold(network, protocol)
+        planar = (
+            f"model {self.model.path.stem}" if self.model and self.model.view == PLANAR else None
+        )
+        return compress_with(self.preset.frames, network, protocol, planar=planar)
 
     def design_protocol(self, protocol: Protocol) -> Protocol:
         return self.preset.design_protocol(protocol)
@@ -104,16 +111,28 @@ class FastPreset:
                 "only a model that predicts the whole acceleration, such as paper, can skip ITPO"
             )
         self.tolerance = tolerance
-        self.gates = None
+        self.gates, self.view = None, model.view if model else INVARIANT
         if model is not None:
             network = FusedNetwork(model.weights, model.metadata["architecture"]["layers"])
             self.gates = partial(predict, network.to(device), device=device)
 
     def frames(self, field: ForceField, protocol: Protocol) -> Iterable[Point]:
-        return ImplicitStepper(field, protocol, self.gates, self.tolerance).frames()
+        return ImplicitStepper(field, protocol, self.gates, self.tolerance, self.view).frames()
 
     def design_protocol(self, protocol: Protocol) -> Protocol:
         return protocol
+
+
+def _require_cold(network: Network, protocol: Protocol) -> None:
+    if protocol.temperature is None:
+        return
+    energy = (network.stiffness.mean() * network.mean_length**2).item()
+    if (share := UNITS[protocol.units].boltzmann * protocol.temperature / energy) > WARMEST:
+        raise InputError(
+            f"coarse steps are at zero temperature, but at {protocol.temperature:g} kT is "
+            f"{share:.2g} "
+            "of a bond's K l0²; use engine lammps, or leave out the temperature"
+        )
 
 
 def require_device(device: str) -> None:

@@ -27,6 +27,7 @@ def write_model(
         **metadata,
         "format_version": model_file.FORMAT_VERSION,
         "history": HISTORY,
+        "view": model_file.view_of(metadata),
         "versions": {name: version(name) for name in model_file.LIBRARIES},
         "weights": {name: model_file.describe_weight(value) for name, value in weights.items()},
     }

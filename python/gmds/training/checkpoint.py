@@ -14,7 +14,7 @@ from gmds.errors import InputError, newer_format
 from gmds.io.atomic import PathLike, replacing
 from gmds.simulator.model_file import CHECKPOINT_MARK
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

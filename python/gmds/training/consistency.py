@@ -11,7 +11,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from gmds.cell import matrix
 from gmds.physics.force_field import ForceField, Point
+from gmds.physics.loading import Loading
 from gmds.trajectory import Trajectory
 from gmds.units import UNITS
 
@@ -24,14 +26,14 @@ SMOOTH = 0.3  # the largest second difference, in first differences, that resolv
 
 
 class _Balance(NamedTuple):
-    """The terms of the equation of motion, one row of 2N values for each tested frame."""
+    """The terms of the equation of motion, one row of D N values for each tested frame."""
 
     force: Tensor
     inertia: Tensor
     momentum: Tensor  # the friction is this over τ
     affine: Tensor  # the forces if no bead left its affine path
     lag: Tensor  # what one MD step less of strain adds to the force
-    stress: Tensor  # (frames, 2)
+    stress: Tensor  # (frames, entries of F)
 
 
 def misfits(run: Trajectory) -> dict[str, str]:
@@ -49,24 +51,30 @@ def _balance(run: Trajectory) -> _Balance:
     last = len(run.time) - 2
     frames = torch.linspace(min(last // 2 + 1, last - 2), last, FRAMES).round().long().unique()
     field = ForceField(run.network, run.protocol)
-    points = [Point(run.displacement[frame], run.stretch[frame]) for frame in frames]
+    points = [Point(run.displacement[frame], run.deformation[frame]) for frame in frames]
 
     def forces(points: Iterable[Point]) -> Tensor:
-        return -torch.stack([field.gradient(point).displacement for point in points])
+        found = -torch.stack([field.gradient(point).displacement for point in points])
+        return found + loading.forces if loading.holds else found
 
-    one_step = torch.zeros_like(field.rest.stretch)
-    one_step[run.protocol.driven] = run.protocol.erate * run.protocol.timestep
+    loading = field.loading
+    held = loading.held if loading.holds else torch.zeros_like(field.rest.displacement)
+    one_step = loading.rates * run.protocol.timestep
     force = forces(points)
-    affine = forces(field.rest._replace(stretch=p.stretch) for p in points) - forces([field.rest])
+    affine = forces(p._replace(displacement=held * p.displacement) for p in points) - forces(
+        [field.rest]
+    )
     lag = forces(p._replace(stretch=p.stretch - one_step) for p in points) - force
 
     before, now, after = (run.displacement[frames + shift] for shift in (-1, 0, 1))
-    mass, interval = field.masses[:, None] * run.stretch[frames, None] ** 2, run.time[1]
-    inertia = mass * (after - 2 * now + before) / interval**2
-    momentum = mass * (after - before) / (2 * interval)
-    # Whatever holds the centre of mass is left out.
+    deformation = matrix(run.deformation[frames], run.network.dimension)
+    mass, metric, interval = field.masses[:, None], deformation.mT @ deformation, run.time[1]
+    inertia = mass * (after - 2 * now + before) @ metric / interval**2
+    momentum = mass * (after - before) @ metric / (2 * interval)
+    shares = mass / mass.sum() * (not loading.holds)
+    # Whatever holds the centre of mass, or a bead, is left out.
     force, inertia, momentum, affine, lag = (
-        (term - mass * term.sum(1, keepdim=True) / mass.sum(1, keepdim=True)).flatten(1)
+        ((1 - held) * (term - shares * term.sum(1, keepdim=True))).flatten(1)
         for term in (force, inertia, momentum, affine, lag)
     )
     stress = torch.stack([field.stress(point) for point in points])
@@ -127,13 +135,15 @@ def _friction(balance: _Balance, run: Trajectory) -> str | None:
 def _pressure(balance: _Balance, run: Trajectory) -> str | None:
     protocol = run.protocol
     to_pressure = UNITS[protocol.units].energy_to_pressure
-    driven, free = to_pressure * balance.stress.roll(protocol.driven, dims=1).T
-    # A barostat swings about its target.
-    allowed = PRESSURE_MISFIT * driven.abs().mean() + 2 * free.std()
-    if (free.mean() - protocol.pressure).abs() <= allowed + 0.01 * abs(protocol.pressure):
-        return None
-    axis = "yx"[protocol.driven]
-    return (
-        f"the pressure along {axis} is about {free.mean():.3g}, not {protocol.pressure:g}. "
-        f"Check --pressure, and that the run has a barostat: `fix ID all nph {axis} P P DAMP`"
-    )
+    driven = to_pressure * run.stress[len(run.stress) // 2 :].abs().mean()
+    for axis in (name for name in Loading(run.network, protocol).free_names if len(name) == 1):
+        free = to_pressure * balance.stress[:, "xyz".index(axis)]
+        # A barostat swings about its target.
+        allowed = PRESSURE_MISFIT * driven + 2 * free.std() + 0.01 * abs(protocol.pressure)
+        if (free.mean() - protocol.pressure).abs() > allowed:
+            return (
+                f"the pressure along {axis} is about {free.mean():.3g}, not {protocol.pressure:g}. "
+                f"Check --pressure, and that the run has a barostat: `fix ID all nph {axis} P P "
+                f"DAMP`"
+            )
+    return None

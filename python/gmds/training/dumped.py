@@ -1,10 +1,12 @@
 """Trajectories from dumps: what the file holds, completed by the force field."""
 
 import warnings
+from typing import Any
 
 import torch
 from torch import Tensor
 
+from gmds.cell import ENTRIES, entries_of, matrix, with_tilts
 from gmds.errors import GmdsWarning, InputError
 from gmds.io.atomic import PathLike
 from gmds.io.recording import Dump, Recording, read_recording
@@ -16,6 +18,7 @@ from gmds.trajectory import Trajectory
 # Rounding of positions, as a fraction of the non-affine motion from one frame to the next.
 NOTICEABLE_ROUNDING = 1e-3
 RUINOUS_ROUNDING = 0.2
+UNMOVED = 1e-5  # of the driven strain
 
 
 def read_trajectory(
@@ -23,13 +26,14 @@ def read_trajectory(
 ) -> Trajectory:
     """Read the compression of `network` from a dump, a list of dump files, or a pattern with `*`.
 
-    Strain and time count from the compression's first frame. The dump decides the axis, strain,
-    stride and rate, and the units and timestep if it states them; `protocol` gives the rest.
+    Strain and time count from the compression's first frame. The dump decides the axis, sides,
+    tilt, strain, stride and rate, and the units and timestep if it states them; `protocol` gives
+    the rest.
     """
     protocol = protocol or Protocol()
     if not isinstance(network, Network):
         network = Network.read(network, protocol=protocol)
-    recording = read_recording(dump, network, protocol.axis)
+    recording = read_recording(dump, network, protocol.axis, protocol)
     trajectory = complete(recording, protocol)
     if rounding(recording) > NOTICEABLE_ROUNDING:
         warnings.warn(too_few_digits(recording), GmdsWarning, stacklevel=2)
@@ -47,7 +51,8 @@ def read_trajectory(
 def complete(recording: Recording, protocol: Protocol) -> Trajectory:
     timestep = recording.timestep or protocol.timestep
     time = torch.from_numpy(recording.steps - recording.steps[0]).double() * timestep
-    strain = float(f"{recording.strain:.12g}")
+    timed = protocol.rate * time[-1].item()  # stands in for a strain where nothing is driven
+    strain = float(f"{timed if protocol.axis == 'none' else recording.strain:.12g}")
     try:
         protocol = protocol.replace(
             units=recording.units or protocol.units,
@@ -56,31 +61,67 @@ def complete(recording: Recording, protocol: Protocol) -> Trajectory:
             rate=float(f"{abs(strain) / time[-1].item():.12g}"),
             strain=strain,
             axis=recording.axis,
+            **_box_rules(recording, protocol),
         )
     except InputError as error:
         raise InputError(f"{recording.name}: {error}") from error
     field = ForceField(recording.network, protocol)
-    points = map(Point, recording.displacement, recording.stretch)
-    stress = torch.stack([field.stress(point)[protocol.driven] for point in points])
+    deformation = with_tilts(recording.stretch, recording.network.dimension)[
+        :, : len(field.rest.stretch)
+    ]
+    points = map(Point, recording.displacement, deformation)
+    stress = torch.stack([field.driven_stress(point) for point in points])
     if not stress.isfinite().all():
         step = recording.steps[stress.isfinite().int().argmin()]
         raise InputError(
             f"{recording.name}: the stress at step {step} is not finite; beads collide"
         )
-    return Trajectory(
+    return Trajectory.of(
         network=recording.network,
         protocol=protocol,
         time=time,
-        stretch=recording.stretch,
+        deformation=deformation,
         displacement=recording.displacement,
         stress=stress,
         residual=field.gradient(field.rest).displacement.norm(dim=1).max().item(),
     )
 
 
+def _box_rules(recording: Recording, protocol: Protocol) -> dict[str, Any]:
+    """What the box shows of `sides` and `tilt`, where they are not the default."""
+    network, axis, dimension = recording.network, recording.axis, recording.network.dimension
+    rules: dict[str, Any] = {}
+    if not protocol.drives_box:
+        return rules
+    stretch, least = recording.stretch[:, :dimension], UNMOVED * abs(recording.strain)
+    sides = [a for a, name in enumerate("xyz"[:dimension]) if name != axis and network.periodic[a]]
+    rule = "press"
+    if sides and (stretch[:, sides] - 1).abs().max() < least:
+        rule = "fixed"
+    elif (stretch.prod(dim=1) - 1).abs().max() < least:
+        rule = "volume"
+    if (
+        not protocol.pressure
+        and not protocol.sides
+        and rule != protocol.replace(axis=axis).side_rule
+    ):
+        rules["sides"] = rule
+    cell = matrix(recording.stretch[-1], dimension) @ network.cell
+    expected = network.cell * (
+        stretch[-1] if rule == "press" else torch.ones_like(stretch[-1])
+    ).where(torch.tensor([name != axis for name in "xyz"[:dimension]]), 1.0)
+    strays = entries_of((cell - expected) / cell.diagonal()).abs() > least
+    if any(
+        stray and len(name) == 2 and name != axis
+        for name, stray in zip(ENTRIES[dimension], strays, strict=True)
+    ):
+        rules["tilt"] = "free"
+    return rules
+
+
 def rounding(recording: Recording) -> float:
     """The rounding error of a position over the non-affine motion per frame, both as RMS."""
-    affine = abs(recording.strain) * recording.network.rest_length.mean().item()
+    affine = abs(recording.strain) * recording.network.mean_length.item()
     # A perfect lattice moves affinely, and rounding takes nothing from that.
     motion = max(_rms(recording.displacement[-1]), 0.01 * affine) / (len(recording.steps) - 1)
     return recording.resolution / 12**0.5 / motion

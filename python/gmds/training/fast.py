@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ from torch import Tensor, nn
 
 from gmds.errors import InputError
 from gmds.io.atomic import PathLike
+from gmds.native import core
 from gmds.physics.compression import frames_along_x
-from gmds.physics.native import core
+from gmds.physics.force_field import ForceField, Point
 from gmds.simulator.fast_network import WIDTH, FastNetwork, fuse
-from gmds.simulator.graph import Graph, predict
+from gmds.simulator.graph import INVARIANT, PLANAR, Graph, predict
 from gmds.simulator.implicit import Gates, ImplicitStepper
 from gmds.simulator.torchscript import write_model
 from gmds.training.loop import Schedule
@@ -60,9 +62,18 @@ class Recipe:
                     f"{SHORTEST_ROLLOUT + 1}; dump more often, or run for longer"
                 )
         self.runs, self.settings, self.device = runs, settings, device
-        self.frames = [frames_along_x(run) for run in runs]
+        self.view = INVARIANT
         self.network: nn.Module = FastNetwork(settings.layers).to(device)
         self._errors_without: dict[tuple[int, int], Tensor] = {}
+
+    @cached_property
+    def frames(self) -> list[tuple[ForceField, Point]]:
+        if self.view == PLANAR:
+            return [frames_along_x(run) for run in self.runs]
+        return [
+            (ForceField(run.network, run.protocol), Point(run.displacement, run.deformation))
+            for run in self.runs
+        ]
 
     def samples(self, epoch: int, random: np.random.Generator) -> list[Sample]:
         drawn = [
@@ -78,14 +89,20 @@ class Recipe:
 
         def gates(graph: Graph) -> Tensor:
             # To first order, tension is compression with every displacement reversed.
-            seen = graph._replace(history=-graph.history) if sample.mirrored else graph
+            seen = (
+                graph._replace(history=-graph.history)
+                if sample.mirrored and self.view == PLANAR
+                else graph
+            )
             values = predict(self.network, seen, self.device)
             squares.append(values.square().mean())
             return values
 
         if sample[:2] not in self._errors_without:
             self._errors_without[sample[:2]] = self._squared_errors(sample, None)
-        ratios = self._squared_errors(sample, gates) / self._errors_without[sample[:2]]
+        without = self._errors_without[sample[:2]]
+        counted = slice(None if self.frames[sample.run][0].loading.free_names else 1)
+        ratios = self._squared_errors(sample, gates)[counted] / without[counted]
         return ratios.mean().log() / 2 + self.settings.gate_penalty * torch.stack(squares).mean()
 
     def metadata(self) -> dict[str, Any]:
@@ -95,6 +112,7 @@ class Recipe:
             for skip in _skips(run)
         ]
         return {
+            "view": self.view,
             "architecture": {"width": WIDTH, "layers": self.settings.layers},
             "step_range": [float(f"{step:.9g}") for step in (min(steps), max(steps))],
             "settings": {"itpo": "newton", "tolerance": core.TOLERANCE, "barostat": "implicit"},
@@ -109,13 +127,14 @@ class Recipe:
             stride=round(share * run.protocol.md_steps),
             strain=share * run.protocol.strain * len(truth[0]),
         )
-        frames = zip(*ImplicitStepper(field, protocol, gates).frames(), strict=True)
+        frames = zip(*ImplicitStepper(field, protocol, gates, view=self.view).frames(), strict=True)
         beads, box = (
             (torch.stack(found) - expected)[BOOTSTRAP:]
             for found, expected in zip(frames, truth, strict=True)
         )
         # A dump's centre of mass may drift, and that is no error of the model.
-        beads = beads - beads.mean(dim=1, keepdim=True)
+        if not field.loading.holds:
+            beads = beads - beads.mean(dim=1, keepdim=True)
         return torch.stack([beads.square().sum(), box.square().sum()])
 
 

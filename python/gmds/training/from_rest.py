@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import torch
 
+from gmds.cell import minimum_image
 from gmds.errors import InputError
 from gmds.io.recording import Recording
-from gmds.network import Network, minimum_image
+from gmds.network import Network
 from gmds.physics.force_field import Point
 from gmds.physics.relaxation import deformed, relax
 from gmds.protocol import Protocol
@@ -22,14 +23,23 @@ def from_rest(recording: Recording, protocol: Protocol) -> tuple[Recording, str 
     steps, stride = recording.steps, recording.stride
     if len(steps) > 2 and steps[-1] - steps[-2] < stride:
         recording = _frames(recording, slice(-1))
+    if steps[0] == 0 and steps[1] == stride:
+        return recording, None
+    if (
+        not protocol.drives_box
+        or recording.stretch.shape[1] > recording.network.dimension
+        or not all(recording.network.periodic)
+    ):
+        raise InputError(
+            f"{recording.name} starts at step {steps[0]}, but with this loading training needs the "
+            "run from step 0. Put `reset_timestep 0` and the dump before the run"
+        )
     if steps[1] - steps[0] < stride:
         late = (steps[1] - steps[0]) / stride
         return _resampled(_frames(recording, slice(1, None)), recording.network, late)
-    if steps[0] == 0:
-        return recording, None
 
     # LAMMPS dumps at multiples of the stride, so a run that starts elsewhere omits its start.
-    rest, driven = relax(recording.network, protocol).network, "xy".index(recording.axis)
+    rest, driven = relax(recording.network, protocol).network, "xyz".index(recording.axis)
     strain = 1 - (recording.network.box / rest.box)[driven].item()
     late = strain / (1 - strain) / (1 - recording.stretch[1, driven].item())
     if -UNCERTAINTY < late < AT_REST:
@@ -52,6 +62,7 @@ def _frames(recording: Recording, kept: slice) -> Recording:
     return replace(
         recording,
         steps=recording.steps[kept],
+        strains=recording.strains[kept],
         stretch=recording.stretch[kept],
         displacement=recording.displacement[kept],
     )
@@ -78,6 +89,7 @@ def _resampled(recording: Recording, rest: Network, late: float) -> tuple[Record
         network=rest,
         steps=recording.stride * np.arange(len(wanted) + 1),
         stretch=torch.cat([torch.ones_like(stretch[:1]), stretch]),
+        strains=np.append(0, 1 - stretch[:, "xyz".index(recording.axis)].numpy()),
         displacement=torch.cat([torch.zeros_like(displacement[:1]), displacement]),
     )
     if late == 1:

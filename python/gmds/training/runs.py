@@ -79,18 +79,22 @@ def _read_run(files: RunFiles, settings: dict[str, Any]) -> Run:
     with closing(numbered_lines(files.data)) as lines:
         titled = units_in_title(next(lines, (1, ""))[1])
     stated = {"units": titled, **stated} if titled else stated
-    protocol = Protocol.from_dict({k: v for k, v in stated.items() if k not in _MEASURED})
+    protocol = Protocol.from_dict(
+        {k: v for k, v in stated.items() if k not in _MEASURED or k == "axis"}
+    )
+    if protocol.axis == "none" and "rate" in stated:
+        protocol = protocol.replace(rate=stated["rate"])
     network = read_data(
         files.data, coefficients=files.coefficients, atom_style=files.atom_style, protocol=protocol
     )
-    recording = read_recording(files.dumps, network, stated.get("axis", Protocol.axis))
+    recording = read_recording(files.dumps, network, protocol.axis, protocol)
     if dumped.rounding(recording) > dumped.RUINOUS_ROUNDING:
         raise InputError(dumped.too_few_digits(recording))
 
     notes = ["frames before the compression are left out"] if recording.skipped else []
     recording, mended = from_rest(recording, protocol)
     known = {*stated, *(name for name in ("units", "timestep") if getattr(recording, name))}
-    if "rate" in stated and "timestep" not in known:
+    if "rate" in stated and "timestep" not in known and recording.strain:
         steps = int(recording.steps[-1] - recording.steps[0])
         timestep = abs(recording.strain) / steps / Protocol(rate=stated["rate"]).rate
         protocol = protocol.replace(timestep=float(f"{timestep:.9g}"))
@@ -102,9 +106,11 @@ def _read_run(files: RunFiles, settings: dict[str, Any]) -> Run:
 
 def _summary(trajectory: Trajectory, known: set[str]) -> list[str]:
     protocol, frames = trajectory.protocol, len(trajectory.time)
+    loading = protocol.describe()
+    loading = loading if loading.startswith("along") else f"under {loading}"
     notes = [
         f"{frames} frames, {protocol.stride} steps of {protocol.timestep:g} apart; strain "
-        f"{protocol.strain / (frames - 1):.3g} per frame along {protocol.axis}, at rate "
+        f"{protocol.strain / (frames - 1):.3g} per frame {loading}, at rate "
         f"{protocol.rate:.3g}"
     ]
     assumed = [

@@ -15,6 +15,7 @@ from gmds import parallel, registry
 from gmds.errors import InputError
 from gmds.io.atomic import PathLike, refuse_overwriting
 from gmds.observables import poisson_ratio
+from gmds.simulator.model_file import view_of
 from gmds.simulator.rollout import require_device
 from gmds.training.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from gmds.training.loop import Schedule, Trainer
@@ -23,6 +24,7 @@ from gmds.training.runs import Run, describe, find_runs, load_runs
 from gmds.trajectory import Trajectory
 
 PRESETS = tuple(registry.RECIPES)
+FORMAT_1_MARKS = ["runs", "poisson_ratio", "beads", "strain", "interactions"]
 
 
 def train(
@@ -71,6 +73,7 @@ def train(
             return trainer.checkpoint({"preset": preset, **recipe.metadata(), "training": training})
 
         if earlier:
+            recipe.view = view_of(earlier.metadata)  # format 1 goes on as it began
             trainer.restore(earlier)
         while len(trainer.losses) < schedule.epochs:
             loss = trainer.run_epoch()
@@ -135,8 +138,9 @@ def make_schedule(
 def data_ranges(runs: list[Trajectory]) -> dict[str, Any]:
     def span(values: Iterable[Any]) -> list[Any]:
         ordered = sorted(values)
-        return [ordered[0], ordered[-1]]
+        return ordered[:1] + ordered[-1:]
 
+    squeezed = [r for r in runs if r.protocol.is_uniaxial and r.protocol.side_rule == "press"]
     digest = hashlib.sha256()
     for run in runs:
         digest.update(json.dumps(run.protocol.to_dict()).encode())
@@ -149,7 +153,8 @@ def data_ranges(runs: list[Trajectory]) -> dict[str, Any]:
     }
     return {
         "runs": len(runs),
-        "poisson_ratio": span(round(poisson_ratio(run).item(), 4) for run in runs),
+        "poisson_ratio": span(round(poisson_ratio(run).item(), 4) for run in squeezed),
+        "loadings": sorted({f"{run.network.dimension}D {run.protocol.describe()}" for run in runs}),
         "beads": span(run.network.n_beads for run in runs),
         "strain": span(round(run.strain[-1].item(), 9) for run in runs),
         "interactions": [name for name, used in present.items() if used],
@@ -164,8 +169,12 @@ def _resumable(
         return None
     saved = read_checkpoint(path)
 
+    # Format 1 has no loadings. Its checksum rests on its own release's rounding, so the ranges that
+    # it records identify the data.
+    marks = ["data_sha256"] if "loadings" in saved.metadata["training"] else FORMAT_1_MARKS
+
     def facts(preset: str, training: dict[str, Any]) -> dict[str, Any]:
-        listed = {"preset": preset, "data": training["data_sha256"], **training["settings"]}
+        listed = {"preset": preset, "data": [training[m] for m in marks], **training["settings"]}
         return dict(json.loads(json.dumps(listed)))
 
     before, now = (

@@ -16,6 +16,9 @@ def progress(design: Design) -> Figure:
     """Poisson's ratio by epoch, with LAMMPS's measurements; and what the design gave up."""
     figure, (ratio, cost) = _two_charts(right=0.93)
     names = [name for name in design.history[0] if "poisson_ratio" in name]
+    title, unit = ("Poisson's ratio", "ν") if names else ("Distance from the target", "tolerances")
+    if not names:
+        ratio.plot(_series(design, "miss"), color=style.RED)
     goals = {target.name: target.goal for target in design.targets}
     for name, color in zip(names, (style.RED, style.BLUE, style.GOLD), strict=False):
         ratio.plot(_series(design, name), color=color, label=label(name))
@@ -26,8 +29,9 @@ def progress(design: Design) -> Figure:
     ]
     if measured:
         ratio.plot(*zip(*measured, strict=True), "o", color=style.GREEN, label="LAMMPS")
-    ratio.set(title="Poisson's ratio by epoch", xlabel="epoch", ylabel="ν")
-    ratio.legend()
+    ratio.set(title=f"{title} by epoch", xlabel="epoch", ylabel=unit)
+    if names:
+        ratio.legend()
 
     cost.plot(_series(design, "rmsd"), color=style.BLUE)
     if design.goals.settings.max_rmsd is not None:
@@ -66,7 +70,11 @@ def response(design: Design) -> Figure:
             stress.plot(
                 strain, measured["stress"], line, color=color, label=name, ms=4, markevery=every
             )
-    stress.set(title="Stress", xlabel="strain (%)", ylabel="energy per area")
+    stress.set(
+        title="Stress",
+        xlabel="strain (%)",
+        ylabel=f"energy per {'area' if design.network.dimension == 2 else 'volume'}",
+    )
     stress.legend(loc="upper left")
 
     before, after = design.original.stiffness.numpy(), design.network.stiffness.numpy()

@@ -11,25 +11,21 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
+from gmds import supports
 from gmds.design.report import style
+from gmds.design.report.projection import Projection
 from gmds.design.result import Design
-from gmds.design.variables import Array
+from gmds.design.variables import Array, bead_spacing
 from gmds.network import Network
 from gmds.trajectory import Trajectory
 
 WIDTH, PANEL, GAP = 10.0, 4.8, 0.2  # inches
-IMAGES = np.array([(x, y) for x in (0, -1, 1) for y in (0, -1, 1)])
 MULTIPLIER_TICKS = (0.01, 0.03, 0.1, 0.3, 0.5, 0.8, 1, 1.25, 2, 3, 5, 10, 30, 100)
 
 
 def bond_segments(network: Network) -> tuple[Array, NDArray[np.int64]]:
     """Every periodic copy of a bond that shows in the box, and which bond each one is."""
-    box = network.box.numpy()
-    starts = _wrapped(network)[network.bonds[:, 0].numpy()]
-    segments = np.stack([starts, starts + network.bond_vectors().numpy()], axis=1)
-    copies = segments + (IMAGES * box)[:, None, None]
-    visible = ((copies.max(axis=2) > 0) & (copies.min(axis=2) < box)).all(axis=2)
-    return copies[visible], visible.nonzero()[1]
+    return Projection(network).bonds()
 
 
 def before_and_after(design: Design) -> Figure:
@@ -40,7 +36,9 @@ def before_and_after(design: Design) -> Figure:
     colors = ScalarMappable(Normalize(-span, span), style.SOFT_TO_STIFF)
     final = design.validated or design.predicted
     titles = [
-        f"{name}   ν = {measured['poisson_ratio']:.3f}".replace("-", "−")
+        name
+        if measured["poisson_ratio"] is None
+        else f"{name}   ν = {measured['poisson_ratio']:.3f}".replace("-", "−")
         for name, measured in (("Input", design.initial), ("Design", final))
     ]
     figure, panels = _two_panels(design, titles, footer=0.7 if len(changed) else 0.1)
@@ -51,7 +49,11 @@ def before_and_after(design: Design) -> Figure:
         widths = max(0.5, 0.07 * size) * np.exp(0.45 * (values[bonds] / span).clip(-1, 1))
         lines = LineCollection(list(segments), colors=colors.to_rgba(values[bonds]), lw=widths)
         axes.add_collection(lines, autolim=False)
-        x, y = _wrapped(network).T
+        points, beads = Projection(network).points()
+        x, y = points.T
+        for hold in supports.holds(network, design.goals.protocol):
+            held = hold.beads.numpy()[beads]
+            axes.scatter(x[held], y[held], s=(0.6 * size) ** 2, color=style.GOLD, lw=0, zorder=2)
         axes.scatter(x, y, s=(0.2 * size) ** 2, color=style.INK, lw=0, zorder=3)
     if len(changed):
         height = figure.get_figheight()
@@ -66,9 +68,9 @@ def before_and_after(design: Design) -> Figure:
 
 def displacements(design: Design, runs: list[Trajectory]) -> Figure:
     """The final non-affine displacement in the input's run and the design's, on one scale."""
-    moved = [run.displacement[-1].numpy() for run in runs]
+    moved = [Projection(run.network).flat(run.displacement[-1].numpy()) for run in runs]
     longest = max(np.quantile(np.hypot(*each.T), 0.95) for each in moved)
-    spacing = math.sqrt(design.network.box.prod() / design.network.n_beads)
+    spacing = bead_spacing(design.network)
     # Arrows must stay visible where the beads are too many to tell apart.
     length = spacing * max(1.1, math.sqrt(design.network.n_beads) / 35)
     gain = float(f"{length / longest:.1g}") if longest > 1e-9 * spacing else 1.0
@@ -79,9 +81,11 @@ def displacements(design: Design, runs: list[Trajectory]) -> Figure:
         segments, _ = bond_segments(run.network)
         lines = LineCollection(list(segments), colors=style.FAINT, lw=max(0.3, 0.035 * size))
         axes.add_collection(lines, autolim=False)
+        picture = Projection(run.network)
+        points, beads = picture.points()
         axes.quiver(
-            *_wrapped(run.network).T,
-            *(gain * arrows).T,
+            *points.T,
+            *(gain * arrows[beads]).T,
             color=color,
             angles="xy",
             scale_units="xy",
@@ -90,13 +94,13 @@ def displacements(design: Design, runs: list[Trajectory]) -> Figure:
             width=max(0.5, 0.06 * size) / 72,
             zorder=3,
         )
-        width, height = run.network.box.tolist()
-        axes.set(xlim=(0, width), ylim=(0, height))
+        axes.set(xlim=picture.window[:, 0], ylim=picture.window[:, 1])
     return figure
 
 
 def _two_panels(design: Design, titles: list[str], footer: float) -> tuple[Figure, list[Axes]]:
-    box = design.network.box.numpy()
+    picture = Projection(design.original)
+    box = np.ptp(picture.window, axis=0)
     panel_height = PANEL * float(np.clip(box[1] / box[0], 0.2, 1.5))
     height = panel_height + footer + 0.4
     figure = Figure((WIDTH, height))
@@ -104,23 +108,22 @@ def _two_panels(design: Design, titles: list[str], footer: float) -> tuple[Figur
     for index, title in enumerate(titles):
         left = GAP / 2 + index * (PANEL + GAP)
         place = (left / WIDTH, footer / height, PANEL / WIDTH, panel_height / height)
-        axes = figure.add_axes(place, xlim=(0, box[0]), ylim=(0, box[1]), aspect="equal")
+        axes = figure.add_axes(
+            place, xlim=picture.window[:, 0], ylim=picture.window[:, 1], aspect="equal"
+        )
         axes.set_title(title)
         axes.xaxis.set_visible(False)
         axes.yaxis.set_visible(False)
         axes.spines[:].set(visible=True, color=style.FAINT)
         if pocket := design.goals.pocket:
-            for center in _wrapped(design.original)[pocket.center] + IMAGES * box:
+            for center in picture.beads[pocket.center] + picture.copies:
                 disk = Circle(center, pocket.radius, color=style.GOLD, alpha=0.18, lw=0, zorder=0)
                 axes.add_patch(disk)
         panels.append(axes)
     return figure, panels
 
 
-def _wrapped(network: Network) -> Array:
-    return ((network.positions - network.origin) % network.box).numpy()
-
-
 def _points_per_spacing(axes: Axes, network: Network) -> float:
     inches = axes.get_position().width * WIDTH
-    return 72 * inches * math.sqrt(network.box[1] / network.box[0] / network.n_beads)
+    width, height = np.ptp(Projection(network).window, axis=0)
+    return 72 * inches * math.sqrt(height / width / network.n_beads)

@@ -11,6 +11,7 @@ from gmds.io.atomic import PathLike
 from gmds.network import Network
 from gmds.paper.static.file import read_predictor
 from gmds.paper.static.predictor import structure
+from gmds.physics.compression import require_planar
 from gmds.protocol import Protocol
 from gmds.trajectory import Trajectory
 
@@ -42,8 +43,15 @@ class StaticEngine:
         self.predictor, self.model = read_predictor(model)
 
     def __call__(self, network: Network, protocol: Protocol) -> Trajectory:
-        if network.pair_forces(protocol) or len(network.angles) or protocol.pressure:
+        require_planar(network, protocol, "the static predictor")
+        if (
+            network.pair_forces(protocol)
+            or len(network.angles)
+            or protocol.pressure
+            or network.bond_laws
+        ):
             message = "the static predictor ignores angles, Lennard-Jones and pressure"
+            message += ", and takes every bond for harmonic" if network.bond_laws else ""
             warnings.warn(message, GmdsWarning, stacklevel=1)
         share = torch.linspace(0, 1, protocol.coarse_steps + 1, dtype=torch.float64)
         strain = share * protocol.strain

@@ -14,6 +14,7 @@ from gmds.io.atomic import PathLike
 from gmds.observables import poisson_ratio
 from gmds.paper.static.file import write_predictor
 from gmds.paper.static.predictor import StaticPredictor, Structure, structure
+from gmds.physics.compression import require_planar
 from gmds.training.loop import Schedule, Trainer
 from gmds.training.ranks import summing_over_ranks
 from gmds.training.runs import find_runs, load_run
@@ -96,5 +97,6 @@ def _example(run: Trajectory) -> Example:
     last = len(run.time) - 1
     frames = np.unique(np.ceil(np.linspace(0, last, MOST_STRAINS + 1)[1:]).astype(int)).tolist()
     ratios = torch.stack([poisson_ratio(run, frame) for frame in frames])
+    require_planar(run.network, run.protocol, "the static predictor")
     graph = structure(run.network, run.protocol.driven)
     return Example(graph, run.strain[frames].abs(), ratios.float())

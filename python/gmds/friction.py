@@ -5,12 +5,11 @@ import warnings
 import torch
 
 from gmds.errors import GmdsWarning
-from gmds.physics.compression import frames_along_x
-from gmds.physics.force_field import Point
-from gmds.physics.native import core
+from gmds.native import core
+from gmds.observables import poisson_ratio
+from gmds.physics.force_field import ForceField, Point
 from gmds.protocol import Protocol
 from gmds.trajectory import Trajectory
-from gmds.units import UNITS
 
 LONG_RUN = 1e6  # in friction times; a trained model's longest step is about 100 of them
 
@@ -19,12 +18,26 @@ LONG_RUN = 1e6  # in friction times; a trained model's longest step is about 100
 def check_friction(trajectory: Trajectory) -> None:
     """Warn if the ratio would move by over 0.01, were the network to settle at its last strain."""
     protocol = trajectory.protocol
-    field, frames = frames_along_x(trajectory)
-    last = Point(*(values[-1] for values in frames))
+    if not protocol.is_uniaxial:
+        return
+    field = ForceField(trajectory.network, protocol)
+    last = Point(trajectory.displacement[-1], trajectory.deformation[-1])
     field.move_to(last)
-    pressure = protocol.pressure / UNITS[protocol.units].energy_to_pressure
-    shift, slow_rate = core.friction_effect(
-        field.terms.system, *last, field.network.box, protocol.erate, protocol.damp, pressure
+    system, loading = field.terms.system, field.loading
+    displacement, deformation = system.settled(
+        *last, loading.free.double(), loading.load.item(), protocol.damp, protocol.duration
+    )
+    settled = Trajectory.of(
+        network=trajectory.network,
+        protocol=protocol,
+        time=trajectory.time[-1:],
+        deformation=deformation[None],
+        displacement=displacement[None],
+        stress=trajectory.stress[-1:],
+    )
+    shift = (poisson_ratio(trajectory) - poisson_ratio(settled)).item()
+    shift, slow_rate = core.judge_friction(
+        shift, system.swing_time, protocol.damp, protocol.duration, protocol.rate
     )
     if slow_rate:
         damp = "" if protocol.damp == Protocol.damp else f" --damp {protocol.damp:g}"

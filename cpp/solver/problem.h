@@ -1,0 +1,39 @@
+// What one solve minimises:
+//
+//     Φ(u, F) = ½ Σ weight |F₀ (u − anchor)|² + U(u, F) + load det F.
+//
+// With the weights and anchors of a time integrator this is one implicit step; with vanishing
+// weights it is a relaxation. A prescribed component of u equals its anchor. F = (1 + Q) F₀, where
+// only the free entries of Q vary: that way it is the true stress that is held, whatever the shear.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "box.h"
+
+namespace gmds {
+
+template <int D>
+struct Problem {
+  std::span<const Vec<D>> anchors{};  // per owned bead
+  std::span<const double> weights;    // likewise
+  Box<D> base;                        // F₀
+  Box<D> free;                        // 1 or 0
+  double load = 0;
+  double accuracy = 1e-10;  // of the residual, as ConjugateGradient::load sizes it
+  int max_iterations = 60;
+
+  // ∂F/∂Q for each free entry.
+  [[nodiscard]] std::vector<Box<D>> directions() const {
+    std::vector<Box<D>> found;
+    for (int k = 0; k < Box<D>::kEntries; ++k) {
+      Box<D> unit;
+      unit[k] = 1;
+      if (free[k] != 0) found.push_back(unit * base);
+    }
+    return found;
+  }
+};
+
+}  // namespace gmds

@@ -1,0 +1,70 @@
+"""Where a network's beads and bonds lie in a picture."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gmds.design.variables import Array, bead_spacing
+from gmds.network import Network
+
+# An oblique view, in which z runs into the page.
+OBLIQUE = np.array([[1.0, 0.0, 0.35], [0.0, 1.0, 0.25]])
+
+
+@dataclass(frozen=True)
+class Projection:
+    network: Network
+
+    def flat(self, vectors: Array) -> Array:
+        return vectors @ OBLIQUE[:, : self.network.dimension].T
+
+    @cached_property
+    def beads(self) -> Array:
+        """(N, 2), wrapped into the cell."""
+        network = self.network
+        cell, repeats = network.cell.numpy(), np.array(network.periodic)
+        fractions = (network.positions.numpy() - network.origin.numpy() * repeats) @ np.linalg.inv(
+            cell
+        ).T
+        return self.flat(np.where(repeats, fractions % 1, fractions) @ cell.T)
+
+    @cached_property
+    def copies(self) -> Array:
+        """The shifts of the periodic images that are drawn. In 3D they would hide each other."""
+        steps = [
+            (0, -1, 1) if repeats and self.network.dimension == 2 else (0,)
+            for repeats in self.network.periodic
+        ]
+        return self.flat(np.array(list(itertools.product(*steps))) @ self.network.cell.numpy().T)
+
+    @cached_property
+    def window(self) -> Array:
+        """(2, 2) the lower and the upper corner."""
+        network, room = self.network, bead_spacing(self.network)
+        window = np.array([self.beads.min(axis=0) - room, self.beads.max(axis=0) + room])
+        if network.dimension == 2:
+            repeats = np.array(network.periodic)
+            window[:, repeats] = (
+                np.outer([0, 1], network.box.numpy()) + np.array([network.cell[0, 1].item() / 2, 0])
+            )[:, repeats]
+        return window
+
+    def shown(self, shapes: Array) -> tuple[Array, NDArray[np.int64]]:
+        """Every copy of (count, points, 2) shapes that is in the window, and which each one is."""
+        copies = shapes + self.copies[:, None, None]
+        low, high = self.window
+        visible = ((copies.max(axis=2) >= low) & (copies.min(axis=2) < high)).all(axis=2)
+        return copies[visible], visible.nonzero()[1]
+
+    def bonds(self) -> tuple[Array, NDArray[np.int64]]:
+        starts = self.beads[self.network.bonds[:, 0].numpy()]
+        return self.shown(
+            np.stack([starts, starts + self.flat(self.network.bond_vectors().numpy())], axis=1)
+        )
+
+    def points(self) -> tuple[Array, NDArray[np.int64]]:
+        copies, beads = self.shown(self.beads[:, None])
+        return copies[:, 0], beads

@@ -1,0 +1,131 @@
+"""What a protocol does to one network: the differentiable twin of cpp/loading.h, with supports."""
+
+import warnings
+
+import torch
+from torch import Tensor
+
+from gmds import supports
+from gmds.cell import ENTRIES, entries_of, matrix
+from gmds.connectivity import no_load
+from gmds.errors import GmdsWarning, InputError
+from gmds.network import Network
+from gmds.protocol import Protocol
+from gmds.units import UNITS
+
+
+class Loading:
+    """Each entry of F is driven, held at a stress or fixed; each component of u free or prescribed.
+
+    Tensors over F leave out its shear where that stays zero.
+    """
+
+    def __init__(self, network: Network, protocol: Protocol) -> None:
+        self.network, dimension = network, network.dimension
+        sheared = network.tilt is not None or protocol.shears or protocol.tilt == "free"
+        self.names = names = ENTRIES[dimension][: None if sheared else dimension]
+        self.driven = protocol.axis if protocol.drives_box else None
+        others = [
+            n
+            for n in names
+            if n != self.driven and all(network.periodic["xyz".index(a)] for a in n)
+        ]
+        sides = [name for name in others if len(name) == 1]
+        self.free_names = [
+            n
+            for n in others
+            if (protocol.side_rule == "press" if n in sides else protocol.tilt == "free")
+        ]
+        keeps_volume = protocol.side_rule == "volume" and self.driven in names[:dimension]
+        self.compensating = sides if keeps_volume else []
+        self.free = torch.tensor([name in self.free_names for name in names])
+        self.identity = torch.tensor([len(name) == 1 for name in names], dtype=torch.float64)
+        self.rates = self.identity.new_tensor(
+            [protocol.erate * (name == self.driven) for name in names]
+        )
+        # Whether some entries follow the free ones.
+        self.tied = network.tilt is not None or (protocol.shears and bool(self.free_names))
+        # The pressure's work is this times the change of det F.
+        self.load = (
+            protocol.pressure / UNITS[protocol.units].energy_to_pressure * network.box.prod()
+        )
+
+        self.holds = supports.holds(network, protocol)
+        self.held = self.velocities = self.forces = network.box.new_zeros(
+            (network.n_beads if self.holds else 0, dimension)
+        )
+        self.gauge: Tensor | None = None
+        for hold in self.holds:
+            fixed = hold.beads[:, None] & ~hold.velocity.isnan()
+            self.held = self.held.masked_fill(fixed, 1.0)
+            self.velocities = hold.velocity.nan_to_num().where(fixed, self.velocities)
+            self.forces = self.forces + hold.beads[:, None] * hold.force
+            if hold.gauge is not None:
+                self.gauge = hold.beads[:, None] * hold.gauge
+
+    def advanced(self, start: Tensor, free_rates: Tensor, time: float) -> Tensor:
+        """F a `time` after `start`, with the free entries moving at their `free_rates`."""
+        moved = start.add(free_rates.where(self.free, self.rates), alpha=time)
+        if self.compensating and self.driven:
+            driven = self.names.index(self.driven)
+            shares = start.new_tensor(
+                [(name in self.compensating) / len(self.compensating) for name in self.names]
+            )
+            moved = moved * (start[driven] / moved[driven]) ** shares
+        return self.with_tied_tilts(start, moved, time) if self.tied else moved
+
+    def with_tied_tilts(self, start: Tensor, moved: Tensor, time: float) -> Tensor:
+        """As in LAMMPS, a tilt keeps its length, or scales with an edge that is pressed."""
+        cell, dimension = self.network.cell, self.network.dimension
+        growth = (moved[:dimension] / start[:dimension]).where(self.free[:dimension], 1.0)
+        rates = matrix(self.rates, dimension)
+        before = matrix(start, dimension) @ cell
+        ruled = torch.where(rates != 0, before + time * rates * cell.diagonal(), before * growth)
+        kept = matrix(self.free + self.identity, dimension) != 0
+        edges = torch.where(kept, matrix(moved, dimension) @ cell, ruled)
+        return torch.cat([moved[:dimension], entries_of(edges @ cell.inverse())[dimension:]])
+
+
+def check_loading(network: Network, protocol: Protocol) -> None:
+    """Raise InputError if `protocol` cannot be applied to `network`."""
+    if "z" in protocol.axis and network.dimension == 2:
+        raise InputError(f"axis {protocol.axis} needs a 3D network, and this one is 2D")
+    for axis in map("xyz".index, protocol.axis if protocol.drives_box else ""):
+        if not network.periodic[axis]:
+            raise InputError(no_load(axis))
+    if protocol.grips and network.periodic[protocol.driven]:
+        raise InputError(
+            f"grips need free ends, but the network is periodic along {protocol.axis}; leave out "
+            "--grips, or make a sample with `gmds network --finite`"
+        )
+    if not all(network.periodic) and (protocol.pressure or protocol.side_rule == "volume"):
+        raise InputError(
+            "a pressure or a constant volume needs a box that is periodic along every axis"
+        )
+    if not (protocol.drives_box or protocol.grips or protocol.push or protocol.supports):
+        raise InputError("with axis none nothing loads the network; give supports")
+    if (
+        protocol.is_uniaxial
+        and (sides := supports.strips(network, protocol))
+        and protocol.drives_box
+    ):
+        warnings.warn(
+            f"the network is not periodic along {'xyz'[sides[0].axis]}, so it is a strip with free "
+            "sides, and its width is measured between its outermost beads",
+            GmdsWarning,
+            stacklevel=2,
+        )
+    if protocol.supports:
+        _check_rollers(Loading(network, protocol))
+
+
+def _check_rollers(loading: Loading) -> None:
+    for name in loading.names[loading.network.dimension :]:
+        first, second = map("xyz".index, name)
+        shears = name == loading.driven or name in loading.free_names
+        shears |= loading.tied and bool(loading.driven or loading.free_names)
+        if shears and (loading.held[:, first] > loading.held[:, second]).any():
+            raise InputError(
+                f"a bead is held along {name[0]} and free along {name[1]} in a box that shears "
+                f"between the two; hold both"
+            )
