@@ -21,7 +21,8 @@ from gmds.evaluation.scores import (
     summarize_groups,
 )
 from gmds.io.atomic import write_text
-from gmds.physics.native import core
+from gmds.native import core
+from gmds.simulator.implicit import ImplicitStepper
 from gmds.training.runs import find_runs, load_run
 
 ROOT = Path(__file__).parents[1]
@@ -50,7 +51,13 @@ WHOLE += [Case(m, stride, None) for stride in STRIDES for m in ("none", CONTROL,
 
 def with_longer_bootstrap(network: Network, protocol: Protocol) -> Trajectory:
     """The control for default, whose gain lies mostly in the steps just after the bootstrap."""
-    with patch.object(core, "BOOTSTRAP_SUBSTEPS", [*core.BOOTSTRAP_SUBSTEPS, 1]):
+    leap = ImplicitStepper.leap
+
+    def later_leap(self: ImplicitStepper) -> float:
+        first = self._start.steps == len(core.BOOTSTRAP_SUBSTEPS)
+        return self.substep(self.length, 0) if first else leap(self)
+
+    with patch.object(ImplicitStepper, "leap", later_leap):
         return make_engine(model="none")(network, protocol)
 
 
