@@ -30,11 +30,20 @@ class Method:
     step: float = 1.0
     piston_damp: float = 1000.0
     share: float = 1.0  # of the strain that is run; the loop time is scaled up from there
+    guarded: bool = False  # for a step that may be unstable
+    angles: bool = False
 
     def script(self) -> str:
         if self.kind == "minimize":
             return STATIC
-        return (REFERENCE / ("in.reference" if self.kind == "MD" else "in.gmds")).read_text()
+        script = (REFERENCE / ("in.reference" if self.kind == "MD" else "in.gmds")).read_text()
+        return guarded(script) if self.guarded else script
+
+
+def guarded(script: str) -> str:
+    """An unstable run would otherwise fill the memory with ghosts."""
+    guard = "variable bad equal lx*ly*lz>2*$(lx*ly*lz)\nfix guard all halt 1 v_bad > 0 error hard\n"
+    return script.replace("\nrun ", f"\n{guard}run ")
 
 
 def molecular_dynamics(step: float) -> Method:
@@ -60,6 +69,8 @@ def compress(method: Method, data: Path, *, ranks: int = 1, threads: int = 1) ->
         "pdamp": method.piston_damp,
         "strain": STRAIN * method.share,
     }
+    if method.angles:  # between short segments, so that few ghosts will do
+        variables |= {"style": "angle", "angles": 1, "ghost": 1.3}
     words = [word for item in variables.items() for word in ("-var", *item)]
     done = timed(
         "lmp", "-in", script, "-log", "none", *words, ranks=ranks, threads=threads, cwd=REFERENCE

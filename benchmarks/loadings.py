@@ -11,6 +11,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from compressions import guarded
 from timing import in_turns, table, timed
 
 import gmds
@@ -37,9 +38,7 @@ def run(data: Path, engine: str, step: float = 1.0, piston: float = 25_000) -> t
     script = script.replace("change_box  all triclinic", "").replace(
         "cutoff 4.0", f"cutoff {GHOST_CUTOFF}"
     )
-    # An unstable run would otherwise fill the memory with ghosts.
-    guard = "variable bad equal lx*ly*lz>2*$(lx*ly*lz)\nfix guard all halt 1 v_bad > 0 error hard\n"
-    data.with_name("in.bench").write_text(script.replace("\nrun ", f"\n{guard}run "))
+    data.with_name("in.bench").write_text(guarded(script))
     variables = {
         "data": data,
         "dim": 3,

@@ -30,7 +30,8 @@ target_include_directories(gmds_headers INTERFACE . "${CMAKE_CURRENT_BINARY_DIR}
 
 find_package(OpenMP REQUIRED)
 file(GLOB core_sources CONFIGURE_DEPENDS
-  *.cpp diagnosis/*.cpp dynamics/*.cpp model/*.cpp potentials/*.cpp solver/*.cpp stepping/*.cpp)
+  *.cpp diagnosis/*.cpp dynamics/*.cpp learned/*.cpp model/*.cpp potentials/*.cpp solver/*.cpp
+  stepping/*.cpp)
 add_library(gmds SHARED ${core_sources})
 target_compile_options(gmds PRIVATE
   -fno-math-errno -fno-signed-zeros -fno-trapping-math -fno-semantic-interposition -Wno-psabi)

@@ -1,10 +1,12 @@
 #include "engine.h"
 
 #include <memory>
+#include <optional>
 
 #include "diagnosis/friction.h"
 #include "diagnosis/spanning.h"
 #include "diagnosis/unrest.h"
+#include "learned/forces.h"
 #include "message.h"
 #include "mirror.h"
 #include "model/scope.h"
@@ -20,6 +22,7 @@ std::unique_ptr<Stepper<D>> make_stepper(Model* model) {
   if (model == nullptr) return make_implicit_stepper<D>(nullptr);
   const std::string& preset = model->metadata().text("preset");
   if (preset == "fast") return make_implicit_stepper<D>(model);
+  if (preset == "forces") return make_implicit_stepper<D>(nullptr);
   if (preset != "paper")
     fail("the model's preset ", preset, " is unknown to this gmds; upgrade gmds");
   if constexpr (D == 2) return make_paper_stepper(*model);
@@ -57,12 +60,32 @@ class CoreEngine final : public Engine {
         model_(model != nullptr ? load_model(model, device) : nullptr),
         stepper_(make_stepper<D>(model_.get())) {
     check_device(device);
+    if (model_ && model_->metadata().text("preset") == "forces")
+      communicator_ = &learned_.emplace(*model_, D, communicator);
   }
 
-  [[nodiscard]] int bead_width() const override { return stepper_->bead_width(); }
+  [[nodiscard]] int bead_width() const override {
+    return (learned_ ? LearnedForces::kSitesPerBead : 1) * stepper_->bead_width();
+  }
   [[nodiscard]] int global_width() const override { return stepper_->global_width(); }
 
+  [[nodiscard]] int reach() const override { return learned_ ? learned_->reach() : 0; }
+
+  void forget_motion(std::span<double> row, const Vec3& shift) const override {
+    for (std::size_t k = 0, width = stepper_->bead_width(); k < row.size(); ++k) {
+      const auto a = static_cast<int>(k % width);
+      row[k] = learned_ && a < D ? row[k] + shift[a] : 0;
+    }
+  }
+
+  [[nodiscard]] const char* caution(double strain) const override {
+    caution_ = learned_ ? learned_->caution(strain) : "";
+    return caution_.c_str();
+  }
+
   void configure(const Settings& settings) override {
+    if (learned_) learned_->set_width(settings.width);
+    if (!learned_ && settings.width != 0) refuse_width();
     if (model_) check_scope(*model_, settings, D);
     settings_ = settings;
     mirrored_ = is_planar() && settings.loading.row == kY;
@@ -73,6 +96,10 @@ class CoreEngine final : public Engine {
   void set_topology(Topology&& topology) override {
     if (mirrored_) mirror(topology);
     system_.reset();  // first, so that two are never in memory together
+    if (learned_) {
+      const ThreadLimit limit(settings_.threads);
+      topology = learned_->added_to(std::move(topology));
+    }
     system_ = std::make_unique<System<D>>(topology, *communicator_);
     if (is_planar() && system_->supported) refuse_beyond_planar("held or loaded beads");
     if (model_) model_->forget_topology();
@@ -80,7 +107,7 @@ class CoreEngine final : public Engine {
   }
 
   void warm_up() override {
-    if (!model_) return;
+    if (!model_ || learned_) return;
     const ThreadLimit limit(settings_.threads);
     Coordinates<D> point = system_->field.zeros();
     point.box = Box<D>::identity();
@@ -97,6 +124,10 @@ class CoreEngine final : public Engine {
     if (strain <= -1 && !loading.shears())
       fail("this step would take the strain to ", strain, " and the box to nothing");
     return stepper_->step(state);
+  }
+
+  void share_learned(State state, std::span<Share> shares) override {
+    gmds::share_learned(system_->field, point_of(state), shares);
   }
 
   Unrest unrest(State state) override {
@@ -130,10 +161,11 @@ class CoreEngine final : public Engine {
  private:
   [[nodiscard]] bool is_planar() const { return model_ && model_->view() == View::kPlanar; }
 
-  // The vector at this offset in each bead's row.
+  // The vector at this offset in each site's row.
   [[nodiscard]] std::vector<Vec<D>> column_of(State state, std::size_t offset) const {
     std::vector<Vec<D>> column;
-    for (std::size_t at = offset, width = bead_width(); at < state.beads.size(); at += width) {
+    for (std::size_t at = offset, width = stepper_->bead_width(); at < state.beads.size();
+         at += width) {
       column.push_back(Vec<D>::of([&](int a) { return state.beads[at + a]; }));
     }
     return column;
@@ -147,6 +179,8 @@ class CoreEngine final : public Engine {
 
   Communicator* communicator_;
   std::unique_ptr<Model> model_;
+  std::optional<LearnedForces> learned_;
+  mutable std::string caution_;
   std::unique_ptr<System<D>> system_;
   std::unique_ptr<Stepper<D>> stepper_;
   Settings settings_;

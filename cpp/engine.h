@@ -20,6 +20,7 @@ struct Settings {
   Loading<3> loading{};  // in 2D, z is not periodic
   int itpo_every = 1;    // 0 is off
   int threads = 1;
+  double width = 0;  // of a cut sheet's struts, for a model that takes one
 };
 
 // They are stored in restart files: never reorder.
@@ -59,12 +60,26 @@ struct FrictionEffect {
   double slow_rate = 0;  // a rate at which the shift does not matter; 0 if the present one is
 };
 
-// All calls but the two widths are collective.
+// One bead's part of the learned terms, which the host cannot compute.
+struct Share {
+  Vec3 force;
+  double energy = 0;
+  Box<3> virial;
+};
+
+// All calls that are not const are collective.
 class Engine {
  public:
   virtual ~Engine() = default;
   [[nodiscard]] virtual int bead_width() const = 0;
   [[nodiscard]] virtual int global_width() const = 0;
+  // How many bonds deep Topology::surroundings must be. It is 0 without learned terms.
+  [[nodiscard]] virtual int reach() const = 0;
+  // Prepares one bead's row for a new history, after the script has moved it by `shift` in u.
+  // Learned terms count from the structure at rest, so they keep u; otherwise it starts at zero.
+  virtual void forget_motion(std::span<double> row, const Vec3& shift) const = 0;
+  // What lies far outside the model's training, or "". It is valid until the next call.
+  [[nodiscard]] virtual const char* caution(double strain) const = 0;
   // Throws if the model cannot run with these settings.
   virtual void configure(const Settings& settings) = 0;
   virtual void set_topology(Topology&& topology) = 0;
@@ -73,7 +88,8 @@ class Engine {
   // Advances `state` by one coarse step. Leaves it as it was if it throws.
   virtual StepReport step(State state) = 0;
 
-  // These three only look at `state`.
+  // These four only look at `state`.
+  virtual void share_learned(State state, std::span<Share> shares) = 0;
   [[nodiscard]] virtual Unrest unrest(State state) = 0;
   // Per axis, 1 if a chain of interactions runs through the periodic box, and otherwise 0.
   [[nodiscard]] virtual Vec3 spanned_axes(State state) = 0;

@@ -46,11 +46,8 @@ void visit_changes(const typename ForceField<D>::Terms& terms, Box<D> deformatio
 template <int D, class Visit>
 void for_each_change(const typename ForceField<D>::Terms& terms, const Box<D>& deformation,
                      const Coordinates<D>& direction, const Visit& visit) {
-  if (terms.potential->links_per_term() == 1) {
-    visit_changes<1>(terms, deformation, direction, visit);
-  } else {
-    visit_changes<2>(terms, deformation, direction, visit);
-  }
+  with_links(terms.potential->links_per_term(),
+             [&](auto links) { visit_changes<links>(terms, deformation, direction, visit); });
 }
 
 template <int D>
@@ -113,8 +110,8 @@ GMDS_VECTORISED Box<D> add_box_product(const typename ForceField<D>::Terms& term
   for (std::size_t i = begin; i < end; ++i) {
     const std::size_t first = i - i % Links;
     Vec<D> slope = curvatures[i * Links] * (change * unstretched[first]);
-    if constexpr (Links == 2)
-      slope += curvatures[i * Links + 1] * (change * unstretched[first + 1]);
+    for (std::size_t l = 1; l < Links; ++l)
+      slope += curvatures[i * Links + l] * (change * unstretched[first + l]);
     const Vec<D> pull = slope * deformation + slopes[i] * change;
     if (links[i].from < owned) box += upper_outer(slope, unstretched[i]);
     for (int a = 0; a < D; ++a) {
@@ -137,7 +134,7 @@ template <int D>
 ForceField<D>::ForceField(const Topology& topology, Communicator& communicator)
     : owned_(topology.owned), sites_(topology.sites), communicator_(&communicator) {
   for (const TermList& list : topology.lists) {
-    auto potential = make_potential<D>(list, topology.tables);
+    auto potential = make_potential<D>(list, topology);
     const std::size_t links = list.links.size(), blocks = links * potential->links_per_term();
     terms_.push_back({std::move(potential), std::vector<Vec<D>>(links), std::vector<Vec<D>>(links),
                       std::vector<Mat<D>>(blocks)});
@@ -197,8 +194,8 @@ void ForceField<D>::box_products(std::span<const Box<D>> changes,
   }
   for (const Terms& terms : terms_) {
     const std::size_t links = terms.potential->links().size();
-    const auto add =
-        terms.potential->links_per_term() == 1 ? add_box_product<1, D> : add_box_product<2, D>;
+    const auto add = with_links(terms.potential->links_per_term(),
+                                [](auto count) { return add_box_product<count, D>; });
     for (std::size_t begin = 0; begin < links; begin += kTermsPerBlock) {
       for (std::size_t k = 0; k < changes.size(); ++k) {
         products[k].box += add(terms, begin, std::min(begin + kTermsPerBlock, links), deformation_,
@@ -216,10 +213,10 @@ void ForceField<D>::add_parameter_gradient(Coordinates<D>& direction,
   Vec<D>* references = sum.references.data();
   double* coefficients = sum.coefficients.data();
   for (const Terms& terms : terms_) {
-    const std::size_t width = terms.potential->law().width();
+    const std::size_t width = terms.potential->width();
     for_each_change(
         terms, deformation_, direction, [&](auto term, auto first, const auto& changes) {
-          std::array<Vec<D>, 2> vectors, vector_changes;
+          std::array<Vec<D>, kMostLinks> vectors, vector_changes;
           for (std::size_t k = 0; k < changes.size(); ++k) {
             references[first + k] +=
                 changes[k].slope * deformation_ + terms.slope[first + k] * direction.box;
@@ -239,7 +236,7 @@ ParameterGradient<D> ForceField<D>::zero_parameter_gradient() const {
   std::size_t links = 0, count = 0;
   for (const Terms& terms : terms_) {
     links += terms.potential->links().size();
-    count += terms.potential->size() * terms.potential->law().width();
+    count += terms.potential->size() * terms.potential->width();
   }
   return {std::vector<Vec<D>>(links), std::vector<double>(count)};
 }

@@ -105,6 +105,17 @@ struct Mat {
   friend Vec<D> operator*(const Mat& m, const Vec<D>& v) {
     return Vec<D>::of([&](int a) { return dot(m.rows[a], v); });
   }
+  // Mᵀ v.
+  friend Vec<D> operator*(const Vec<D>& v, const Mat& m) {
+    Vec<D> sum = v[0] * m.rows[0];
+    for (int a = 1; a < D; ++a) sum += v[a] * m.rows[a];
+    return sum;
+  }
+  friend Mat operator*(const Mat& m, const Mat& n) {
+    Mat result;
+    for (int a = 0; a < D; ++a) result.rows[a] = m.rows[a] * n;
+    return result;
+  }
   friend Mat transposed(const Mat& m) {
     return of([&](int a, int b) { return m(b, a); });
   }

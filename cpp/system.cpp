@@ -12,7 +12,7 @@ System<D>::System(const Topology& topology, Communicator& communicator)
     Vec<D> supports{};
   } sums{static_cast<double>(topology.owned), std::accumulate(masses.begin(), masses.end(), 0.0)};
   for (const auto& terms : field.terms()) {
-    if (terms.potential->law().family != Family::kBond) continue;
+    if (terms.potential->family() != Family::kBond) continue;
     const auto links = terms.potential->links();
     for (std::size_t term = 0; term < links.size(); ++term) {
       if (links[term].from >= topology.owned) continue;

@@ -18,10 +18,17 @@ struct Link {
   Vec<D> reference;      // the vector from → to when u = 0 and F = 1
 };
 
+// In place of a row of laws/table.h: the terms of learned/energies.h, which have three links.
+inline constexpr int kStruts = -1, kCorners = -2;
+
+constexpr int learned_width(int law, int dimension) {
+  return law == kStruts ? 11 + (dimension - 1) * dimension : 12 + 2 * dimension;
+}
+
 // The terms of one force law. A pair is listed if it may come inside its cutoff during a step.
 struct TermList {
   int law = 0;                         // its row in laws/table.h
-  std::vector<Link<3>> links{};        // term by term; both legs of an angle start at the vertex
+  std::vector<Link<3>> links{};        // term by term; the links of one term all start at one site
   std::vector<double> coefficients{};  // term by term, with angles in radians
 };
 
@@ -37,6 +44,10 @@ struct Topology {
   std::vector<Vec3> held, loads;
   std::vector<TermList> lists;
   Tables tables;
+  // The other bonds at every bead within Engine::reach() bonds of an owned one. Their ends may be
+  // numbered beyond `sites`.
+  std::vector<TermList> surroundings{};
+  double arm = 1;  // a hidden rotation's link is this long per radian
 };
 
 }  // namespace gmds

@@ -8,8 +8,8 @@ target_compile_definitions(gmdsplugin PRIVATE GMDS_LAMMPS_VERSION=${LAMMPS_VERSI
 
 add_library(gmdsfix MODULE
   atom_records.cpp bond_tables.cpp cautions.cpp checks.cpp coefficients.cpp compression.cpp core.cpp
-  fix_gmds.cpp ghosts.cpp halo.cpp host_box.cpp options.cpp other_fixes.cpp ranks.cpp restart.cpp
-  styles.cpp supports.cpp topology_builder.cpp)
+  fix_gmds.cpp ghosts.cpp halo.cpp host_box.cpp learned_tally.cpp options.cpp other_fixes.cpp
+  ranks.cpp restart.cpp styles.cpp supports.cpp topology_builder.cpp)
 add_dependencies(gmdsplugin gmdsfix)
 
 foreach(target gmdsplugin gmdsfix)

@@ -18,6 +18,10 @@ void AtomRecords::copy(int from, int to) {
 
 void AtomRecords::clear(int i) { std::ranges::fill(saved(i), 0); }
 
+bool AtomRecords::is_clear(int i) {
+  return std::ranges::all_of(saved(i), [](double value) { return value == 0; });
+}
+
 int AtomRecords::pack(int i, double* buffer) {
   std::memcpy(buffer, &unsaved_[i], sizeof(Unsaved));
   std::ranges::copy(saved(i), buffer + kUnsavedWidth);

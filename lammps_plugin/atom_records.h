@@ -41,6 +41,7 @@ class AtomRecords {
   void resize(int atoms);
   void copy(int from, int to);
   void clear(int i);
+  [[nodiscard]] bool is_clear(int i);
   // Both return packed_width().
   int pack(int i, double* buffer);
   int unpack(int i, const double* buffer);

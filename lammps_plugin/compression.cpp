@@ -7,6 +7,7 @@
 #include "cautions.h"
 #include "core.h"
 #include "ghosts.h"
+#include "learned_tally.h"
 #include "message.h"
 #include "topology_builder.h"
 #include "update.h"
@@ -35,6 +36,12 @@ Box<3> deviation_in(std::span<const double> globals) {
 std::pair<double, double> growth_range(const Box<3>& change) {
   const auto [least, most] = std::ranges::minmax(change.stretch.values);
   return {least - norm(change.shear), most + norm(change.shear)};
+}
+
+Vec3 without_wraps(const Vec3& move, const Box<3>& cell, const Vec3& periodic) {
+  if (norm(move) == 0) return move;
+  const Vec3 cells = inverse(cell) * move;
+  return move - cell * Vec3::of([&](int a) { return periodic[a] * std::round(cells[a]); });
 }
 
 }  // namespace
@@ -80,8 +87,8 @@ void Compression::start_run() {
                        .periodic = loading_.periodic};
   if (first || now != progress_.conditions || ranks_.any(atoms_were_changed())) {
     if (!first) note(*lmp_, "the system has changed since the last step; starting a new history");
+    start_history(first || now.bead_width != progress_.conditions.bead_width);
     progress_.conditions = now;
-    start_history();
   }
   // What an older restart file lacks at the end starts at zero.
   progress_.globals.resize(engine_->global_width());
@@ -90,6 +97,7 @@ void Compression::start_run() {
     caution_unrest(*lmp_, engine_->unrest(state(progress_.globals)));
   if (first && loading_.erate != 0)
     caution_no_load(*lmp_, loading_, engine_->spanned_axes(state(progress_.globals)));
+  caution_range();
   if (std::exchange(warm_, true)) return;
   note(*lmp_, "model {} on {}, {} thread(s) per rank", options_.model, options_.device,
        options_.threads);
@@ -117,11 +125,26 @@ void Compression::require_untouched(const OtherFixes& others) {
 }
 
 double Compression::forces_checksum() const {
-  return static_cast<double>(coefficients_->checksum(ranks_) + supports_.checksum());
+  const std::int64_t sheet = options_.width > 0 ? Hash(options_.width).value() : 0;
+  return static_cast<double>(coefficients_->checksum(ranks_) + supports_.checksum() + sheet);
+}
+
+void Compression::caution_range() {
+  const std::string text = engine_->caution(driven_strain(progress_.globals));
+  if (!text.empty() && !std::exchange(out_of_range_, true)) warn(*lmp_, "{}", text);
+}
+
+void Compression::add_learned_forces(int energy_flags, int virial_flags) {
+  if (engine_->reach() == 0) return;
+  shares_.resize(rows_.size() / width_);
+  engine_->share_learned(state(progress_.globals), shares_);
+  strays_.exchange_ghosts(shares_.data(), sizeof(Share));
+  tally_learned(*lmp_, shares_, row_of_atom_, energy_flags, virial_flags);
 }
 
 // The check costs about one step, so a script of many short runs gets it as the strain doubles.
 void Compression::end_run() {
+  caution_range();
   constexpr double kSmallestStrain = 2e-3;  // before it, the start from rest decides the ratio
   const double size = std::abs(strain()(loading_.row, loading_.column));
   if (size < std::max(kSmallestStrain, next_friction_check_) || has_branched_) return;
@@ -140,13 +163,14 @@ void Compression::configure() {
                       .damp = options_.damp,
                       .loading = loading_,
                       .itpo_every = options_.itpo_every,
-                      .threads = options_.threads});
+                      .threads = options_.threads,
+                      .width = options_.width});
   timestep_ = lmp_->update->dt;
 }
 
 // Whether the box, a position or a velocity on this rank is not as the last step left it.
 bool Compression::atoms_were_changed(bool or_velocities) {
-  const Box<3> cell = box_.cell(), per_cell = inverse(cell), last = deformation();
+  const Box<3> cell = box_.cell(), last = deformation();
   const double limit = kNoticeable * norm(loading_.periodic * cell.stretch);
   if (!(norm(cell - last * progress_.first_cell) <= limit)) return true;
   const auto& atom = *lmp_->atom;
@@ -155,26 +179,34 @@ bool Compression::atoms_were_changed(bool or_velocities) {
     const auto noticeable = [&](const Vec3& change) {
       return !(norm(change) <= limit + kNoticeable * norm(position));
     };
-    const Vec3 move = position - read(records_.position(i), dimension_), cells = per_cell * move;
-    const Vec3 wraps = Vec3::of([&](int a) { return loading_.periodic[a] * std::round(cells[a]); });
+    const Vec3 move = position - read(records_.position(i), dimension_);
     const Vec3 change = read(atom.v[i], dimension_) - last * records_.rate(i);
     const Vec3 kick = Vec3::of(
         [&](int a) { return records_.support(i).has_foreign_velocity(a) ? 0 : change[a]; });
-    if (noticeable(move - cell * wraps) || (or_velocities && noticeable(timestep_ * kick)))
+    if (noticeable(without_wraps(move, cell, loading_.periodic)) ||
+        (or_velocities && noticeable(timestep_ * kick)))
       return true;
   }
   return false;
 }
 
-// Keeps only the strain and the velocities, from which the core bootstraps again.
-void Compression::start_history() {
-  const Box<3> deviation = (box_.cell() - progress_.first_cell) * inverse(progress_.first_cell);
+// Keeps only the strain, the places and the velocities, from which the core bootstraps again.
+void Compression::start_history(bool from_rest) {
+  const Box<3> undone_before = inverse(deformation()), first = progress_.first_cell;
+  const Vec3 corner_before = box_.corner(deformation() * first), corner = box_.corner(box_.cell());
   progress_.globals.assign(engine_->global_width(), 0);
-  reinterpret_cast<CommonGlobals*>(progress_.globals.data())->strain = deviation;
+  reinterpret_cast<CommonGlobals*>(progress_.globals.data())->strain =
+      (box_.cell() - first) * inverse(first);
   const Box<3> undone = inverse(deformation());
   const auto& atom = *lmp_->atom;
   for (int i = 0; i < atom.nlocal; ++i) {
-    records_.clear(i);
+    const Vec3 shift = undone * (read(atom.x[i], dimension_) - corner) -
+                       undone_before * (read(records_.position(i), dimension_) - corner_before);
+    if (from_rest || records_.is_clear(i)) {
+      records_.clear(i);
+    } else {
+      engine_->forget_motion(records_.state(i), without_wraps(shift, first, loading_.periodic));
+    }
     std::copy_n(atom.x[i], dimension_, records_.position(i));
     const Vec3 rate = undone * read(atom.v[i], dimension_);
     write(
@@ -186,9 +218,10 @@ void Compression::start_history() {
 void Compression::rebuild() {
   const double span = renew_ghosts(*lmp_, ranks_, coefficients_->pair_cutoff() + pair_margin_,
                                    coefficients_->longest_rest_length());
-  engine_->set_topology(build_topology(*lmp_, ranks_, *coefficients_,
-                                       {deformation(), supports_.checksum() != 0, pair_margin_},
-                                       records_, ghost_sites_));
+  engine_->set_topology(
+      build_topology(*lmp_, ranks_, *coefficients_,
+                     {deformation(), supports_.checksum() != 0, pair_margin_, engine_->reach()},
+                     records_, ghost_sites_));
   const int owned = lmp_->atom->nlocal;
   snapshot_ = {deformation(), std::vector<Vec3>(owned), span, pair_margin_};
   rebuild_next_ = false;

@@ -34,6 +34,8 @@ class Compression {
   // To be called after LAMMPS has exchanged or sorted atoms.
   void follow_atoms();
   void end_run();
+  // To be called after LAMMPS has computed forces, with its flags.
+  void add_learned_forces(int energy_flags, int virial_flags);
 
   // Of the present box.
   [[nodiscard]] Box<3> strain() const { return frame().strain(present_deviation()); }
@@ -64,7 +66,8 @@ class Compression {
   void rebuild();
   [[nodiscard]] bool atoms_were_changed(bool or_velocities = true);
   [[nodiscard]] State state(std::vector<double>& globals);
-  void start_history();
+  void start_history(bool from_rest);
+  void caution_range();
   [[nodiscard]] double largest_drift(const Box<3>& after) const;
   [[nodiscard]] double pair_slack(const Box<3>& after, double drift) const;
   void widen_pair_list();
@@ -86,11 +89,12 @@ class Compression {
   std::unique_ptr<Coefficients> coefficients_;
   double timestep_ = 0, pair_margin_ = 0;
   std::int64_t pair_checksum_ = 0;
-  bool rebuild_next_ = false, warm_ = false, has_branched_ = false;
+  bool rebuild_next_ = false, warm_ = false, has_branched_ = false, out_of_range_ = false;
   double next_friction_check_ = 0;  // a size of strain
   Snapshot snapshot_;
   std::vector<double> rows_;  // the core's State: owned sites, then atoms that strayed here
   std::vector<int> row_of_atom_;
+  std::vector<Share> shares_;  // by row
 };
 
 }  // namespace gmds::plugin

@@ -20,7 +20,7 @@ EngineFactory* open_core() {
 }
 
 std::string model_path(const std::string& model) {
-  const bool shipped = model == "default" || model == "paper";
+  const bool shipped = model == "default" || model == "paper" || model == "sheet";
   return shipped ? (own_folder() / "models" / (model + ".pt")).string() : model;
 }
 

@@ -83,8 +83,13 @@ class FixGmds final : public LAMMPS_NS::Fix {
     });
   }
 
-  void pre_reverse(int /*energy*/, int /*virial*/) override {
+  void setup_pre_reverse(int energy_flags, int virial_flags) override {
+    if (set_up_) guarded([&] { compression_->add_learned_forces(energy_flags, virial_flags); });
+  }
+
+  void pre_reverse(int energy_flags, int virial_flags) override {
     guarded([&] {
+      compression_->add_learned_forces(energy_flags, virial_flags);
       compression_->supports().require_constant();
       others_->note_forces();
     });

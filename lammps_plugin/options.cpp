@@ -16,9 +16,9 @@ namespace utils = LAMMPS_NS::utils;
 constexpr const char* kUsage =
     "the syntax is: fix ID GROUP gmds MODEL [erate RATE] [axis x|y|z|xy|xz|yz] "
     "[sides press|fixed|volume] [tilt fixed|free] [press P] [damp TIME] [itpo N|off] [threads N] "
-    "[device cpu|cuda]";
-constexpr std::array<std::string_view, 9> kKeywords{"erate", "axis", "sides",   "tilt",  "press",
-                                                    "damp",  "itpo", "threads", "device"};
+    "[device cpu|cuda] [width W]";
+constexpr std::array<std::string_view, 10> kKeywords{"erate", "axis", "sides",   "tilt",   "press",
+                                                     "damp",  "itpo", "threads", "device", "width"};
 constexpr long kMostThreads = 1024, kMostSteps = 1'000'000'000;
 
 bool is_keyword(std::string_view word) { return std::ranges::count(kKeywords, word) != 0; }
@@ -64,6 +64,9 @@ void set(Options& options, int dimension, const std::string& keyword, const std:
   } else if (keyword == "damp") {
     options.damp = number(keyword, value);
     if (options.damp <= 0) fail("damp must be positive, not ", value);
+  } else if (keyword == "width") {
+    options.width = number(keyword, value);
+    if (options.width <= 0) fail("width must be positive, not ", value);
   } else if (keyword == "press") {
     options.press = number(keyword, value);
   } else if (keyword == "axis") {

@@ -19,6 +19,7 @@ struct Options {
   bool free_tilt = false;
   double damp = 10;
   double press = 0;    // in LAMMPS's pressure unit
+  double width = 0;    // of a cut sheet's struts
   int itpo_every = 1;  // 0 is off
   int threads = 1;
 };

@@ -43,10 +43,10 @@ class Builder {
     for (const auto& parcels : ranks_->swap(outbox_)) {
       for (const Parcel& parcel : parcels) keep(parcel);
     }
+    gather_surroundings();
     std::erase_if(topology_.lists,
                   [&](const TermList& list) { return !ranks_->any(!list.links.empty()); });
-    topology_.sites = topology_.owned + static_cast<int>(ghosts_.size());
-    halo.connect(topology_.owned, ghosts_);
+    halo.connect(topology_.owned, std::span(ghosts_).first(topology_.sites - topology_.owned));
     return std::move(topology_);
   }
 
@@ -147,8 +147,61 @@ class Builder {
     }
   }
 
-  void keep(const Parcel& parcel) {
-    TermList& list = topology_.lists[parcel.interaction.law];
+  // Each round asks the owners of the newest ghosts for their bonds. Learned terms join beads that
+  // are two bonds apart, so the solver also needs the ghosts that the first round finds.
+  void gather_surroundings() {
+    const auto known_sites = [&] { return topology_.owned + static_cast<int>(ghosts_.size()); };
+    topology_.sites = known_sites();
+    if (request_.reach == 0 || ranks_->count() == 1) return;
+    for (int law = 0; law < std::ssize(kLaws); ++law) topology_.surroundings.push_back({law});
+    for (int round = 0, complete = topology_.owned; round < request_.reach; ++round) {
+      const int asked_up_to = known_sites();
+      std::vector<std::vector<int>> asked(ranks_->count());
+      for (const Address& ghost : std::span(ghosts_).subspan(complete - topology_.owned))
+        asked[ghost.rank].push_back(ghost.site);
+      for (const auto& stars : ranks_->swap(bonds_at(ranks_->swap(asked)))) {
+        for (const auto& [bond, end] : stars) {
+          // A bond between two ghosts comes from both, and the lower site's copy is kept.
+          const int here = site(bond.beads[end]), there = site(bond.beads[1 - end]);
+          if (there > here) add_to(topology_.surroundings, bond);
+        }
+      }
+      complete = asked_up_to;
+      if (round == 0) topology_.sites = known_sites();
+    }
+  }
+
+  // The bonds at the owned sites that each rank names, with the end that is at that site.
+  [[nodiscard]] std::vector<std::vector<std::pair<Parcel, int>>> bonds_at(
+      const std::vector<std::vector<int>>& sites_by_rank) const {
+    std::unordered_multimap<int, int> askers;
+    for (int rank = 0; rank < ranks_->count(); ++rank) {
+      for (const int site : sites_by_rank[rank]) askers.emplace(site, rank);
+    }
+    const auto address_of = [&](int site) {
+      return site < topology_.owned ? Address{ranks_->me(), site} : ghosts_[site - topology_.owned];
+    };
+    std::vector<std::vector<std::pair<Parcel, int>>> found(ranks_->count());
+    for (const TermList& list : topology_.lists) {
+      if (kLaws[list.law].family != Family::kBond) continue;
+      const std::size_t width = kLaws[list.law].width();
+      for (std::size_t k = 0; k < list.links.size(); ++k) {
+        const auto& [from, to, reference] = list.links[k];
+        Parcel bond{{list.law}, {reference}, {address_of(from), address_of(to)}};
+        std::copy_n(&list.coefficients[width * k], width, bond.interaction.values.begin());
+        for (const int end : {0, 1}) {
+          for (auto [at, last] = askers.equal_range(end == 0 ? from : to); at != last; ++at)
+            found[at->second].emplace_back(bond, end);
+        }
+      }
+    }
+    return found;
+  }
+
+  void keep(const Parcel& parcel) { add_to(topology_.lists, parcel); }
+
+  void add_to(std::vector<TermList>& lists, const Parcel& parcel) {
+    TermList& list = lists[parcel.interaction.law];
     for (int k = 0; k < kLaws[list.law].links(); ++k) {
       list.links.push_back(
           {site(parcel.beads[0]), site(parcel.beads[k + 1]), parcel.references[k]});

@@ -13,6 +13,7 @@ struct TopologyRequest {
   Box<3> deformation;  // the box's present F
   bool supported;      // some atom is held or loaded
   double pair_margin;  // pairs are listed out to their cutoff plus this
+  int reach;           // as Engine::reach
 };
 
 // Gives each owned atom a site on this rank, in spatial order, and notes it in `records`.

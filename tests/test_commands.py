@@ -61,12 +61,12 @@ def test_help_and_the_lammps_entry_point_import_nothing_heavy():
 
 LAYERS = [
     {"errors", "units", "moved", "registry", "native", "cell", "laws", "protocol", "pair_forces"},
-    {"network", "trajectory", "supports", "tension", "connectivity", "lattices"},
+    {"network", "learned_terms", "trajectory", "supports", "tension", "connectivity", "lattices"},
     {"checks", "parallel"},
     {"io"},
     {"physics"},
     {"observables", "friction"},
-    {"simulator", "lammps", "engines"},
+    {"simulator", "forces", "lammps", "engines"},
     {"design"},
     {"training"},
     {"datasets", "evaluation"},

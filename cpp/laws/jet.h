@@ -46,12 +46,17 @@ inline Jet operator/(const Jet& x, double y) { return (1 / y) * x; }
 using std::cos;
 using std::exp;
 using std::log;
+using std::sqrt;
 inline Jet exp(const Jet& x) {
   const double power = std::exp(x.value);
   return x.through(power, power, power);
 }
 inline Jet log(const Jet& x) {
   return x.through(std::log(x.value), 1 / x.value, -1 / (x.value * x.value));
+}
+inline Jet sqrt(const Jet& x) {
+  const double root = std::sqrt(x.value), slope = 0.5 / root;
+  return x.through(root, slope, -0.5 * slope / x.value);
 }
 inline Jet cos(const Jet& x) {
   const double cosine = std::cos(x.value);

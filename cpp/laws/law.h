@@ -11,7 +11,8 @@
 namespace gmds {
 
 // A bond's or a pair's energy takes the distance. An angle's takes θ, or cos θ.
-enum class Family { kBond, kAngle, kCosine, kPair };
+// Learned terms are no law of LAMMPS's, and have no row in the table.
+enum class Family { kBond, kAngle, kCosine, kPair, kLearned };
 
 // Its unit is energy and length to these powers, which is how a design scales it.
 struct Coefficient {

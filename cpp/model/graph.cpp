@@ -28,7 +28,7 @@ void list_edges(Graph& graph, const System<D>& system, const Coordinates<D>& poi
   for (const auto& terms : system.field.terms()) {
     if (terms.potential->links_per_term() != 1) continue;
     const auto links = terms.potential->links();
-    const float contact = terms.potential->law().family == Family::kPair ? 1 : 0;
+    const float contact = terms.potential->family() == Family::kPair ? 1 : 0;
     for (std::size_t term = 0; term < links.size(); ++term) {
       const auto [from, to, reference] = links[term];
       const Vec<D> d = point.box * (reference + (point.beads[to] - point.beads[from]));
@@ -68,7 +68,7 @@ void Graph::update(const System<D>& system, Coordinates<D>& point, std::span<con
     list_edges(*this, system, point, view);
     settled = view == View::kInvariant &&
               std::ranges::none_of(system.field.terms(), [](const auto& terms) {
-                return terms.potential->law().family == Family::kPair;
+                return terms.potential->family() == Family::kPair;
               });
   }
 

@@ -5,6 +5,7 @@
 #include <span>
 #include <string>
 
+#include "learned/structure.h"
 #include "model/graph.h"
 #include "model/metadata.h"
 
@@ -39,6 +40,9 @@ class Model {
           view_ == View::kPlanar ? resized<D>(raw_[i]) : Vec<D>::all((raw_[i][0] + raw_[i][1]) / 2);
     }
   }
+
+  // For the `forces` preset. It runs on this rank alone.
+  [[nodiscard]] virtual LearnedTerms learn(const Structure& structure) = 0;
 
  private:
   virtual void run(const Graph& graph, std::span<Vec2> output) = 0;

@@ -37,6 +37,8 @@ void check_scope(const Model& model, const Settings& settings, int dimension) {
   check_timestep(model.metadata(), settings);
 }
 
+void refuse_width() { fail("width is only for a model of a cut sheet, such as sheet"); }
+
 void refuse_beyond_planar(const char* what) {
   fail("this model was made for uniaxial loading of a periodic 2D network, and not for ", what,
        "; use model default or none");

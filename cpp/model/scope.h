@@ -10,5 +10,6 @@ namespace gmds {
 void check_scope(const Model& model, const Settings& settings, int dimension);
 
 [[noreturn]] void refuse_beyond_planar(const char* what);
+[[noreturn]] void refuse_width();
 
 }  // namespace gmds

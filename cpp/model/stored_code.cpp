@@ -20,7 +20,8 @@ using Tokens = std::vector<std::string_view>;
 // Functions of their arguments alone. A name that ends in _ is its in-place form.
 constexpr std::string_view kArithmetic =
     " __and__ __contains__ __getitem__ __is__ __isnot__ __not__ __or__ _set_item abs add addmm "
-    "addmv all amax amin any append arange atan2 bmm cat ceil chunk clamp clamp_max clamp_min "
+    "addmv all amax amin any append arange argsort atan2 bmm cat ceil chunk clamp clamp_max "
+    "clamp_min "
     "clone col_indices contiguous copy cos count cross crow_indices cumsum detach device diff dim "
     "div dot "
     "einsum elu empty empty_like eq exp expand expand_as expm1 eye fill find flatten flip floor "
@@ -29,7 +30,7 @@ constexpr std::string_view kArithmetic =
     "linalg_vector_norm linear log log1p lt masked_fill matmul max maximum mean min minimum mm "
     "mul mv narrow ne neg new_empty new_full new_ones new_zeros norm numel ones ones_like pad "
     "permute pow prod range reciprocal relu remainder repeat repeat_interleave reshape reverse "
-    "round rsqrt rsub "
+    "roll round rsqrt rsub "
     "scatter scatter_add scatter_reduce segment_reduce select sigmoid sign silu sin size slice "
     "softmax softplus split split_with_sizes sqrt square squeeze stack str sub sum t tanh tensor "
     "to "

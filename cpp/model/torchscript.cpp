@@ -55,7 +55,47 @@ class ScriptedModel final : public Model {
         device_(device),
         layers_(static_cast<int>(metadata.number("architecture.layers"))) {}
 
+  LearnedTerms learn(const Structure& structure) override {
+    const std::int64_t bonds = std::ssize(structure.ends), beads = structure.beads;
+    const int dimension = structure.dimension;
+    try {
+      const PlainExecution plain;
+      const std::array scales{structure.force, structure.length, structure.width};
+      const at::Tensor vectors = wrap(structure.vectors.data(), {bonds, 3}, at::kDouble);
+      const auto answer = module_
+                              .forward({wrap(structure.ends.data(), {bonds, 2}, at::kLong),
+                                        vectors.narrow(1, 0, dimension),
+                                        wrap(structure.stiffness.data(), {bonds}, at::kDouble),
+                                        wrap(scales.data(), {3}, at::kDouble), beads})
+                              .toTuple()
+                              ->elements()
+                              .vec();
+      const auto part = [&](std::size_t index) { return answer.at(index).toTensor(); };
+      const at::Tensor legs = part(1);
+      const std::int64_t corners = legs.size(0);
+      TORCH_CHECK(corners == 0 || (legs.min().item<std::int64_t>() >= 0 &&
+                                   legs.max().item<std::int64_t>() < 2 * bonds),
+                  "a corner names no bond");
+      return {rows<double>(part(0), {bonds, learned_width(kStruts, dimension)}, at::kDouble),
+              rows<std::array<std::int64_t, 2>>(legs, {corners, 2}, at::kLong),
+              rows<double>(part(2), {corners, learned_width(kCorners, dimension)}, at::kDouble),
+              rows<double>(part(3), {beads}, at::kDouble),
+              rows<double>(part(4), {beads, kInputs.size()}, at::kDouble)};
+    } catch (const std::exception& error) {
+      fail<std::runtime_error>("the model's network failed: ", reason(error));
+    }
+  }
+
  private:
+  template <class Row>
+  static std::vector<Row> rows(const at::Tensor& tensor, at::IntArrayRef shape,
+                               at::ScalarType type) {
+    TORCH_CHECK(tensor.sizes() == shape, "it gave shape ", tensor.sizes(), " for ", shape);
+    std::vector<Row> values(tensor.numel() * at::elementSize(type) / sizeof(Row));
+    if (!values.empty()) at::from_blob(values.data(), shape, type).copy_(tensor);
+    return values;
+  }
+
   void run(const Graph& graph, std::span<Vec2> output) override {
     const std::int64_t owned = graph.owned, edges = graph.edges;
     try {

@@ -54,7 +54,7 @@ template <int D, class Formula>
 class Angles final : public Potential<D> {
  public:
   Angles(const TermList& list, Formula formula)
-      : Potential<D>(list, Formula::kLaw), formula_(std::move(formula)) {}
+      : Potential<D>(list), formula_(std::move(formula)) {}
 
   [[nodiscard]] double evaluate(std::size_t begin, std::size_t end,
                                 const Potential<D>::Workspace& space) const override {
@@ -88,18 +88,11 @@ class Angles final : public Potential<D> {
     }
   }
 
-  [[nodiscard]] std::optional<Spring> spring(std::size_t /*term*/,
-                                             double /*length*/) const override {
-    return std::nullopt;
-  }
-
  private:
   static constexpr bool kOfCosine = Formula::kLaw.family == Family::kCosine;
   static constexpr double kSmallestSine = 1e-3;
 
-  [[nodiscard]] const double* of(std::size_t term) const {
-    return &this->coefficients_[Formula::kWidth * term];
-  }
+  using Potential<D>::of;
 
   // The energy, and its derivatives with respect to c.
   [[nodiscard]] Radial by_cosine(const Opening<D>& opening, const double* coefficients,

@@ -43,8 +43,7 @@ Spring nearest_spring(const Formula& formula, const double* coefficients, double
 template <int D, class Formula>
 class Bonds final : public Potential<D> {
  public:
-  Bonds(const TermList& list, Formula formula)
-      : Potential<D>(list, Formula::kLaw), formula_(std::move(formula)) {
+  Bonds(const TermList& list, Formula formula) : Potential<D>(list), formula_(std::move(formula)) {
     springs_.reserve(this->links_.size());
     for (const Link<D>& link : this->links_) {
       springs_.push_back(nearest_spring(formula_, of(springs_.size()), norm(link.reference)));
@@ -71,9 +70,7 @@ class Bonds final : public Potential<D> {
   }
 
  private:
-  [[nodiscard]] const double* of(std::size_t term) const {
-    return &this->coefficients_[Formula::kWidth * term];
-  }
+  using Potential<D>::of;
 
   Formula formula_;
   std::vector<Spring> springs_;

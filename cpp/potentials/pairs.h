@@ -12,8 +12,7 @@ namespace gmds {
 template <int D, class Formula>
 class Pairs final : public Potential<D> {
  public:
-  Pairs(const TermList& list, Formula formula)
-      : Potential<D>(list, Formula::kLaw), formula_(std::move(formula)) {
+  Pairs(const TermList& list, Formula formula) : Potential<D>(list), formula_(std::move(formula)) {
     ramps_.reserve(this->size());
     for (std::size_t term = 0; term < this->size(); ++term) {
       const double* coefficients = of(term);
@@ -67,9 +66,7 @@ class Pairs final : public Potential<D> {
     double inner, outer, tension, shift;
   };
 
-  [[nodiscard]] const double* of(std::size_t term) const {
-    return &this->coefficients_[Formula::kWidth * term];
-  }
+  using Potential<D>::of;
 
   Formula formula_;
   std::vector<Ramp> ramps_;

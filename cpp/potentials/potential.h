@@ -21,7 +21,24 @@ struct Spring {
 // load, which is no buckling, so a test of stability takes the curvature without the softening.
 enum class Corners { kRounded, kSharp };
 
-// A list of terms of one law, each an energy of one or two link vectors d.
+struct TermShape {
+  Family family;
+  std::size_t links, width;  // per term; the width is its number of coefficients
+};
+
+TermShape shape_of(int law, int dimension);
+
+inline constexpr std::size_t kMostLinks = 3;
+
+// Calls visit with the number of links as a constant.
+template <class Visit>
+auto with_links(std::size_t links, const Visit& visit) {
+  if (links == 1) return visit(std::integral_constant<std::size_t, 1>());
+  if (links == 2) return visit(std::integral_constant<std::size_t, 2>());
+  return visit(std::integral_constant<std::size_t, kMostLinks>());
+}
+
+// A list of terms of one law, each an energy of one, two or three link vectors d.
 template <int D>
 class Potential {
  public:
@@ -35,7 +52,8 @@ class Potential {
     Corners corners = Corners::kRounded;
   };
 
-  Potential(const TermList& list, const Law& law) : coefficients_(list.coefficients), law_(&law) {
+  explicit Potential(const TermList& list)
+      : coefficients_(list.coefficients), law_(list.law), shape_(shape_of(list.law, D)) {
     links_.reserve(list.links.size());
     for (const auto& [from, to, reference] : list.links)
       links_.push_back({from, to, resized<D>(reference)});
@@ -51,24 +69,40 @@ class Potential {
   virtual void add_coefficient_gradient(std::size_t term, const Vec<D>* vectors,
                                         const Vec<D>* change, double* sums) const = 0;
 
-  // Nothing for an angle, and for a pair that this length puts beyond its cutoff.
-  [[nodiscard]] virtual std::optional<Spring> spring(std::size_t term, double length) const = 0;
+  // Only for a bond, and for a pair that this length puts within its cutoff.
+  [[nodiscard]] virtual std::optional<Spring> spring(std::size_t /*term*/,
+                                                     double /*length*/) const {
+    return std::nullopt;
+  }
 
-  [[nodiscard]] const Law& law() const { return *law_; }
+  // One term's energy and ∂E/∂d, where LAMMPS cannot compute them itself.
+  [[nodiscard]] virtual double energy_of(std::size_t /*term*/, const Vec<D>* /*vectors*/,
+                                         Vec<D>* /*slopes*/) const {
+    return 0;
+  }
+
+  [[nodiscard]] int law() const { return law_; }
+  [[nodiscard]] Family family() const { return shape_.family; }
+  [[nodiscard]] std::size_t width() const { return shape_.width; }
   // The links of all terms, term by term.
   [[nodiscard]] std::span<const Link<D>> links() const { return links_; }
-  [[nodiscard]] std::size_t links_per_term() const { return law_->links(); }
+  [[nodiscard]] std::size_t links_per_term() const { return shape_.links; }
   [[nodiscard]] std::size_t size() const { return links_.size() / links_per_term(); }
 
  protected:
+  [[nodiscard]] const double* of(std::size_t term) const {
+    return &coefficients_[shape_.width * term];
+  }
+
   std::vector<Link<D>> links_;
   std::vector<double> coefficients_;
 
  private:
-  const Law* law_;
+  int law_;
+  TermShape shape_;
 };
 
 template <int D>
-std::unique_ptr<Potential<D>> make_potential(const TermList& list, const Tables& tables);
+std::unique_ptr<Potential<D>> make_potential(const TermList& list, const Topology& topology);
 
 }  // namespace gmds

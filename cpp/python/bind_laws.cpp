@@ -4,6 +4,7 @@
 #include <pybind11/stl.h>
 
 #include "laws/table.h"
+#include "learned/structure.h"
 #include "potentials/inspection.h"
 
 namespace gmds::python {
@@ -43,6 +44,13 @@ void bind_laws(py::module_& module) {
   py::class_<Table>(module, "Table").def(py::init([](double low, double high, const Array& values) {
     return Table{low, high, {values.data(), values.data() + values.size()}};
   }));
+  module.attr("STRUTS") = kStruts;
+  module.attr("CORNERS") = kCorners;
+  module.attr("FORCE_POWER") = kForcePower;
+  module.attr("HIDDEN_MASS") = kHiddenMass;
+  module.def("range_caution", [](const std::vector<double>& shares, double strain, double trained) {
+    return range_caution(shares, strain, trained);
+  });
   module.def("laws", &described);
   module.def("nearest_springs", &inspect<nearest_springs>);
   module.def("tensions", &inspect<tensions>);

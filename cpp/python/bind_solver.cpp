@@ -1,6 +1,5 @@
 // The force field and the Newton solver, for one process.
 #include "diagnosis/friction.h"
-#include "laws/table.h"
 #include "python/tensors.h"
 #include "solver/adjoint.h"
 #include "stepping/instability.h"
@@ -22,7 +21,7 @@ template <int D>
 std::unique_ptr<System<D>> make_system(const Tensor& masses, const Tensor& ids, const Tensor& ends,
                                        const Tensor& references, const Tensor& coefficients,
                                        const std::vector<std::pair<int, int>>& lists, Tables tables,
-                                       const Tensor& held, const Tensor& loads) {
+                                       const Tensor& held, const Tensor& loads, double arm) {
   static Communicator serial;
   const int count = static_cast<int>(masses.numel());
   Topology topology{count,
@@ -32,11 +31,15 @@ std::unique_ptr<System<D>> make_system(const Tensor& masses, const Tensor& ids, 
                     in_space<D>(held),
                     in_space<D>(loads),
                     {},
-                    std::move(tables)};
+                    std::move(tables),
+                    {},
+                    arm};
+  const auto links_of = [](int law) { return static_cast<std::int64_t>(shape_of(law, D).links); };
+  const auto width_of = [](int law) { return static_cast<std::int64_t>(shape_of(law, D).width); };
   std::int64_t links = 0, numbers = 0;
   for (const auto& [law, terms] : lists) {
-    links += terms * kLaws.at(law).links();
-    numbers += terms * kLaws.at(law).width();
+    links += terms * links_of(law);
+    numbers += terms * width_of(law);
   }
   TORCH_CHECK_VALUE(ends.numel() == 2 * links && ids.numel() == count &&
                         held.sizes() == loads.sizes() &&
@@ -50,9 +53,9 @@ std::unique_ptr<System<D>> make_system(const Tensor& masses, const Tensor& ids, 
   auto value = values.begin();
   for (std::int64_t next = 0; const auto& [law, terms] : lists) {
     TermList& list = topology.lists.emplace_back(TermList{law});
-    list.coefficients.assign(value, value + terms * kLaws.at(law).width());
+    list.coefficients.assign(value, value + terms * width_of(law));
     value += std::ssize(list.coefficients);
-    list.links.resize(terms * kLaws.at(law).links());
+    list.links.resize(terms * links_of(law));
     for (Link<3>& link : list.links) {
       const std::int64_t from = sites[next][0], to = sites[next][1];
       TORCH_CHECK_VALUE(std::min(from, to) >= 0 && std::max(from, to) < count,

@@ -39,6 +39,25 @@ Mat<D> safe_inverse(const Mat<D>& block, const Vec<D>& mobile) {
   return Mat<D>::of([&](int a, int b) { return mobile[a] * mobile[b] * whole(a, b); });
 }
 
+// Calls visit with minus the block of each ordered pair of a term's sites, as Sparsity lists them.
+template <std::size_t Legs, int D, class Visit>
+void for_blocks_of_term(const Mat<D>* curvatures, const Box<D>& scale, const Visit& visit) {
+  std::array<Mat<D>, Legs * Legs> blocks;
+  for (std::size_t k = 0; k < Legs; ++k) {
+    for (std::size_t l = 0; l < Legs; ++l) {
+      blocks[Legs * k + l] =
+          l < k ? transposed(blocks[Legs * l + k]) : pulled_back(curvatures[Legs * k + l], scale);
+    }
+    Mat<D> row = blocks[Legs * k];
+    for (std::size_t l = 1; l < Legs; ++l) row = row + blocks[Legs * k + l];
+    visit(Legs == 1 ? row : transposed(row));  // vertex, this end
+    visit(row);                                // this end, vertex
+    for (std::size_t l = 0; l < Legs; ++l) {
+      if (l != k) visit(-1 * blocks[Legs * k + l]);
+    }
+  }
+}
+
 }  // namespace
 
 template <int D, class Scalar>
@@ -92,24 +111,10 @@ GMDS_VECTORISED void Hessian<D, Scalar>::add_terms() {
     });
   };
   for (const auto& terms : system_->field.terms()) {
-    if (terms.potential->links_per_term() == 1) {
-      for (const Mat<D>& curvature : terms.curvature) {
-        const Mat<D> block = pulled_back(curvature, scale);
-        subtract_next(block);
-        subtract_next(block);
-      }
-      continue;
-    }
-    for (std::size_t first = 0; first < terms.curvature.size(); first += 4) {
-      Mat<D> other = pulled_back(terms.curvature[first + 1], scale);
-      for (const std::size_t leg : {0, 1}) {
-        const Mat<D> own = pulled_back(terms.curvature[first + 3 * leg], scale);
-        subtract_next(own + transposed(other));  // vertex, this end
-        subtract_next(own + other);              // this end, vertex
-        subtract_next(-1 * other);               // this end, the other end
-        other = transposed(other);
-      }
-    }
+    with_links(terms.potential->links_per_term(), [&](auto legs) {
+      for (std::size_t first = 0; first < terms.curvature.size(); first += legs * legs)
+        for_blocks_of_term<legs>(&terms.curvature[first], scale, subtract_next);
+    });
   }
 }
 

@@ -145,7 +145,7 @@ double Newton<D, Scalar>::safe_fraction() {
   std::array sum{0.0};
   for (const auto& terms : field.terms()) {
     for (const Link<D>& link : terms.potential->links()) {
-      if (link.from >= field.owned()) continue;
+      if (link.from >= field.owned() || link.reference == Vec<D>{}) continue;  // or a rotation
       const Vec<D> change =
           ascent_.beads[link.to] - ascent_.beads[link.from] + ascent_.box * link.reference;
       const double square =

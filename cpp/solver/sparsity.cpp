@@ -11,11 +11,13 @@ template <int D, class Visit>
 void for_each_pair(const ForceField<D>& field, const Visit& visit) {
   for (const auto& terms : field.terms()) {
     const auto links = terms.potential->links();
-    const bool two_legs = terms.potential->links_per_term() == 2;
+    const std::size_t legs = terms.potential->links_per_term();
     for (std::size_t i = 0; i < links.size(); ++i) {
       visit(links[i].from, links[i].to);
       visit(links[i].to, links[i].from);
-      if (two_legs) visit(links[i].to, links[i ^ 1U].to);
+      for (std::size_t first = i - i % legs, other = first; other < first + legs; ++other) {
+        if (other != i) visit(links[i].to, links[other].to);
+      }
     }
   }
 }

@@ -42,9 +42,10 @@ class ImplicitStepper final : public Stepper<D>, private Motion {
 
   void configure(const Settings& settings) override {
     if (settings.itpo_every != 1) {
-      fail(
-          "itpo N and itpo off need a model that predicts the whole acceleration, such as paper; ",
-          model_ != nullptr ? "this model predicts only a correction" : "model none is ITPO alone");
+      fail("itpo N and itpo off need a model that predicts the whole acceleration, such as paper; ",
+           model_ != nullptr
+               ? "this model predicts only a correction"
+               : "model none is ITPO alone, and learned forces need it in every step");
     }
     settings_ = settings;
     loading_ = settings.loading.in<D>();

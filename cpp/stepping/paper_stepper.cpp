@@ -51,7 +51,7 @@ class PaperStepper final : public Stepper<2> {
 
   void attach(System<2>& system) override {
     for (const auto& terms : system.field.terms()) {
-      const Law& law = terms.potential->law();
+      const Law& law = kLaws.at(terms.potential->law());
       if (is_basic(law)) continue;
       fail("a paper model was made for harmonic bonds and angles and for lj/cut, and not for ",
            law.name, "; use model default or none");

@@ -26,6 +26,7 @@ _HOMES = {
     "Network": "network",
     "PairForces": "pair_forces",
     "Protocol": "protocol",
+    "RangeWarning": "errors",
     "Simulator": "simulator.rollout",
     "Support": "protocol",
     "Trajectory": "trajectory",

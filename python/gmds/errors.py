@@ -25,6 +25,10 @@ class BranchWarning(GmdsWarning):
     """The network buckled or snapped, and another run may take another branch."""
 
 
+class RangeWarning(GmdsWarning):
+    """A structure or a strain lies far outside what a learned model was trained on."""
+
+
 def newer_format(what: str, found: object, newest: int) -> InputError:
     return InputError(
         f"{what} has format {found}, but this gmds reads formats up to {newest}; upgrade gmds"

@@ -7,7 +7,7 @@ import torch
 from gmds.errors import GmdsWarning
 from gmds.native import core
 from gmds.observables import poisson_ratio
-from gmds.physics.force_field import ForceField, Point
+from gmds.physics.force_field import ForceField
 from gmds.protocol import Protocol
 from gmds.trajectory import Trajectory
 
@@ -20,8 +20,7 @@ def check_friction(trajectory: Trajectory) -> None:
     protocol = trajectory.protocol
     if not protocol.is_uniaxial:
         return
-    field = ForceField(trajectory.network, protocol)
-    last = Point(trajectory.displacement[-1], trajectory.deformation[-1])
+    field, last = ForceField.at(trajectory)
     field.move_to(last)
     system, loading = field.terms.system, field.loading
     displacement, deformation = system.settled(
@@ -32,7 +31,7 @@ def check_friction(trajectory: Trajectory) -> None:
         protocol=protocol,
         time=trajectory.time[-1:],
         deformation=deformation[None],
-        displacement=displacement[None],
+        displacement=displacement[None, : trajectory.network.n_beads],
         stress=trajectory.stress[-1:],
     )
     shift = (poisson_ratio(trajectory) - poisson_ratio(settled)).item()

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from gmds import supports
-from gmds.cell import ENTRIES, entries_of, mapped, matrix, with_tilts
+from gmds.cell import ENTRIES, entries_of, mapped, matrix
 from gmds.errors import InputError
 from gmds.network import Network
-from gmds.physics.force_field import ForceField, Point
+from gmds.physics.force_field import ForceField
 from gmds.tension import bond_tensions
 from gmds.trajectory import Trajectory
 
@@ -73,10 +73,8 @@ def box_strains(trajectory: Trajectory, frame: int = -1) -> dict[str, Tensor]:
 def pressures(trajectory: Trajectory, frame: int = -1) -> dict[str, Tensor]:
     """The virial over the volume, with LAMMPS's signs, by component: xx, yy, xy and so on."""
     dimension = trajectory.network.dimension
-    point = Point(
-        trajectory.displacement[frame], with_tilts(trajectory.deformation[frame], dimension)
-    )
-    stress = ForceField(trajectory.network, trajectory.protocol).stress(point)
+    field, point = ForceField.at(trajectory, frame, tilts=True)
+    stress = field.stress(point)
     return {
         name[0] + name[-1]: value for name, value in zip(ENTRIES[dimension], stress, strict=True)
     }

@@ -9,9 +9,13 @@ ENGINES = {
     "md": "physics.md:compress_md",
     "static": "paper.static:static_engine",
 }
-PRESETS = {"fast": "simulator.rollout:FastPreset", "paper": "paper.stepper:PaperPreset"}
+PRESETS = {
+    "fast": "simulator.rollout:FastPreset",
+    "forces": "forces.preset:ForcesPreset",
+    "paper": "paper.stepper:PaperPreset",
+}
 # Modules with `Settings`, `Recipe` and `export`.
-RECIPES = {"fast": "training.fast", "paper": "paper.recipe"}
+RECIPES = {"fast": "training.fast", "forces": "training.forces", "paper": "paper.recipe"}
 
 
 def load(place: str) -> Any:

@@ -1,12 +1,14 @@
 """What a compression gives, whichever engine ran it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import torch
 from torch import Tensor
 
+from gmds.errors import InputError
+from gmds.learned_terms import Hidden
 from gmds.network import Network
 from gmds.protocol import Protocol
 
@@ -30,6 +32,7 @@ class Trajectory:
     stress: Tensor  # (F,) the driven one, with the sign of the strain
     residual: float = 0.0  # the largest force that the relaxation left on a bead
     shear: Tensor | None = None  # F above its diagonal: (F, 1) xy, or (F, 3) yz, xz and xy
+    hidden: Hidden | None = None  # with a model that has learned forces
 
     @classmethod
     def of(cls, *, deformation: Tensor, network: Network, **fields: Any) -> Self:
@@ -60,6 +63,37 @@ class Trajectory:
     def positions(self) -> Tensor:
         """(F, N, D), continuous in time: never wrapped into the box."""
         return self.network.moved(self.deformation, self.displacement)
+
+    def sampled(self, skip: int, steps: int, stride: int) -> Self:
+        """The first `steps` steps of `skip` frames, which are `stride` MD steps, each."""
+        kept = slice(0, steps * skip + 1, skip)
+        strain = self.protocol.strain * steps * skip / (len(self.time) - 1)
+        return replace(
+            self,
+            protocol=self.protocol.replace(stride=stride, strain=strain),
+            time=self.time[kept],
+            stretch=self.stretch[kept],
+            shear=None if self.shear is None else self.shear[kept],
+            displacement=self.displacement[kept],
+            stress=self.stress[kept],
+            hidden=self.hidden and self.hidden._replace(sites=self.hidden.sites[kept]),
+        )
+
+    def of_beads(self, network: Network) -> Self:
+        """From the run of a more detailed model: the motion of `network`'s beads, by atom id."""
+        whole = self.network
+        if whole.ids.equal(network.ids) and whole.bonds.equal(network.bonds):
+            return self
+        if len(missing := network.ids[~torch.isin(network.ids, whole.ids)]):
+            raise InputError(
+                f"atom {missing[0]} is not in the detailed run; give its junctions the atom ids "
+                "of the network's beads"
+            )
+        rows = torch.searchsorted(whole.ids, network.ids)
+        at_rest = network.replace(
+            positions=whole.positions[rows], box=whole.box, origin=whole.origin, tilt=whole.tilt
+        )
+        return replace(self, network=at_rest, displacement=self.displacement[:, rows], hidden=None)
 
 
 Engine = Callable[[Network, Protocol], Trajectory]

@@ -3,7 +3,9 @@
 import numpy as np
 import torch
 
+from fix.harness import fix, start
 from gmds import Network, Support, lattices
+from gmds.supports import holds
 from support import REFERENCE
 
 
@@ -178,3 +180,30 @@ read_data {folder}/plain.data
 """
     (folder / "in.specimen").write_text(script)
     return Network.read(folder / "plain.data", coefficients=folder / "in.specimen"), script
+
+
+def as_script(trajectory, data, model, options=""):
+    """The same job for the fix, which reads the relaxed network from `data`."""
+    network, protocol = trajectory.network, trajectory.protocol
+    network.write(data)
+    boundary = " ".join("p" if repeats else "s" for repeats in [*network.periodic, True][:3])
+    script = start(
+        f"atom_style bond\ndimension {network.dimension}\nboundary {boundary}",
+        "change_box all triclinic",
+        data.name,
+    )
+    locks = ""
+    for number, (beads, velocity, force, _) in enumerate(holds(network, protocol)):
+        speeds = ["NULL" if np.isnan(v) else repr(v) for v in [*velocity.tolist(), 0.0][:3]]
+        load = [*force.tolist(), 0][:3]
+        zeros = [speed if speed == "NULL" else "0" for speed in speeds]
+        script += f"""group g{number} id {" ".join(map(str, network.ids[beads].tolist()))}
+            velocity g{number} set {" ".join(speeds)} units box
+            fix load{number} g{number} addforce {" ".join(map(str, load))}\n"""
+        locks += f"fix hold{number} g{number} setforce {' '.join(zeros)}\n"
+    if protocol.drives_box:
+        options += (
+            f" erate {protocol.erate} axis {protocol.axis} sides {protocol.side_rule} tilt "
+            f"{protocol.tilt} press {protocol.pressure}"
+        )
+    return f"{script}{locks}{fix(model, options)}run {protocol.coarse_steps}\n@end"

@@ -7,8 +7,7 @@ import pytest
 
 import gmds
 from fix.harness import assert_same, fix, run_cases, start
-from general.specimens import LOADINGS, SAMPLE, SMALL, SOLID, strip, tilted
-from gmds.supports import holds
+from general.specimens import LOADINGS, SAMPLE, SMALL, SOLID, as_script, strip, tilted
 from support import FIXTURES
 
 NETWORKS = {
@@ -178,32 +177,8 @@ def test_a_restart_after_a_flip_goes_on(folder, on_one_rank):
 def test_the_fix_takes_the_steps_that_python_does(tmp_path):
     cases, expected = {}, {}
     for index, (name, (network, settings)) in enumerate(LOADINGS.items()):
-        protocol = gmds.Protocol(**settings)
-        trajectory = expected[name] = gmds.compress(network, protocol)
-        trajectory.network.write(tmp_path / f"{index}.data")
-        boundary = " ".join("p" if repeats else "s" for repeats in [*network.periodic, True][:3])
-        script = start(
-            f"atom_style bond\ndimension {network.dimension}\nboundary {boundary}",
-            "change_box all triclinic",
-            f"{index}.data",
-        )
-        locks = ""
-        for number, (beads, velocity, force, _) in enumerate(holds(trajectory.network, protocol)):
-            speeds = ["NULL" if np.isnan(v) else repr(v) for v in [*velocity.tolist(), 0.0][:3]]
-            load = [*force.tolist(), 0][:3]
-            zeros = [speed if speed == "NULL" else "0" for speed in speeds]
-            script += f"""group g{number} id {" ".join(map(str, network.ids[beads].tolist()))}
-                velocity g{number} set {" ".join(speeds)} units box
-                fix load{number} g{number} addforce {" ".join(map(str, load))}\n"""
-            locks += f"fix hold{number} g{number} setforce {' '.join(zeros)}\n"
-        keywords = (
-            f"erate {protocol.erate} axis {protocol.axis} sides {protocol.side_rule} tilt "
-            f"{protocol.tilt} press {protocol.pressure}"
-        )
-        cases[name] = (
-            f"{script}{locks}{fix('default', keywords * protocol.drives_box)}run "
-            f"{protocol.coarse_steps}\n@end"
-        )
+        expected[name] = gmds.compress(network, **settings)
+        cases[name] = as_script(expected[name], tmp_path / f"{index}.data", "default")
     for name, result in run_cases(cases, tmp_path).items():
         positions = expected[name].positions[-1]
         np.testing.assert_allclose(

@@ -23,6 +23,7 @@ ROWS = {
     "mean_error": ("mean error of ν", ".2g"),
     "max_error": ("largest error of ν", ".2g"),
     "displacement_error": ("displacement error", ".3%"),
+    "stress_error": ("stress error", ".3%"),
     "force_drift": ("force drift", ".2g"),
     "seconds_per_step": ("CPU seconds per step", ".2g"),
 }

@@ -89,5 +89,7 @@ def print_result(result: dict[str, Any], summary: str, as_json: bool) -> None:
 
 
 def step_range_text(metadata: dict[str, Any]) -> str:
+    if metadata["preset"] == "forces":
+        return "learned forces, for any step"
     lengths = dict.fromkeys(f"{share:g}" for share in metadata["step_range"])
     return f"steps of {' to '.join(lengths)} × damp"

@@ -16,13 +16,19 @@ from gmds.cli.options import (
 from gmds.cli.progress import progress
 from gmds.errors import InputError
 
+CONTROLS = {
+    "known": "known forces alone",
+    "constants": "fitted constants, no network",
+    "network": "with the network",
+}
+
 
 @with_protocol_options
 def command(
     folders: Annotated[list[Path], typer.Argument(help="Runs, or folders that hold runs.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The model file to write.")],
     settings: dict[str, Any],
-    preset: Annotated[str, typer.Option(help="fast or paper.")] = "fast",
+    preset: Annotated[str, typer.Option(help="fast, forces or paper.")] = "fast",
     epochs: Annotated[int | None, typer.Option(help="Default: the preset's.")] = None,
     batch: Annotated[int | None, typer.Option(help="Rollouts per update, on all ranks.")] = None,
     seed: int = 0,
@@ -62,7 +68,24 @@ def command(
             **settings,
         )
     summary = f"Wrote {output}, from {result['training']['runs']} runs: {step_range_text(result)}"
-    print_result(result, summary, as_json)
+    print_result(result, "\n".join([summary, *_held_back(result["training"])]), as_json)
+
+
+def _held_back(training: dict[str, Any]) -> list[str]:
+    report = training.get("held_back")
+    if report is None:
+        return []
+    if not report["runs"]:
+        return ["No run was held back, so nothing tells how good it is"]
+    rows = [(f"Mean error on {len(report['runs'])} runs held back", "ν", "stress", "displacement")]
+    for model, title in CONTROLS.items():
+        ratio, stress, moved = (
+            report[model][k] for k in ("poisson_ratio", "stress", "displacement")
+        )
+        cells = ((ratio, ".4f"), (stress, ".2%"), (moved, ".2%"))
+        ratio, stress, moved = ("-" if v is None else format(v, style) for v, style in cells)
+        rows.append((title, ratio, stress, moved))
+    return ["{:<34}{:>8}{:>9}{:>14}".format(*row) for row in rows]
 
 
 def key_and_value(text: str) -> tuple[str, Any]:

@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 
 from gmds import parallel
+from gmds.datasets.detailed import with_angles
 from gmds.datasets.folder import building, opened, run_folder
-from gmds.datasets.goal import Goal, allowed
+from gmds.datasets.goal import Goal
 from gmds.datasets.kinds import steer
 from gmds.datasets.plan import Plan
-from gmds.design.limits import AngleLimit
 from gmds.errors import BranchWarning, ConvergenceError, GmdsWarning, InputError
 from gmds.io.atomic import PathLike
 from gmds.lammps.jamming import jam
@@ -25,8 +24,10 @@ from gmds.observables import poisson_ratio, youngs_modulus
 from gmds.physics.scales import for_dynamics
 from gmds.protocol import Protocol
 from gmds.simulator.rollout import Simulator
-from gmds.training.run_folders import read_protocol, write_protocol
+from gmds.training.run_folders import LOG_FILE, read_protocol, write_protocol
 from gmds.units import UNITS
+
+Detail = Callable[[Network], Network]
 
 STRIDE = 200
 ATTEMPTS = 12
@@ -46,9 +47,13 @@ def make_dataset(
     dimension: int = 2,
     seed: int = 0,
     protocol: Protocol | None = None,
+    detail: Detail | None = None,
     progress: Callable[[int, int, str], None] | None = None,
 ) -> dict[str, Any]:
     """Fill the folder `output` with `count` runs, keeping those that it already holds.
+
+    `detail` turns each network into a more detailed one, with the same ids for its beads, that
+    LAMMPS runs instead. The folders then get the plain network, and LAMMPS's log for the stress.
 
     Under `mpiexec`, all ranks share the work. The result lists "runs" and those that "failed".
     """
@@ -62,17 +67,19 @@ def make_dataset(
         angle_stiffness=angle_stiffness,
         seed=seed,
         dimension=dimension,
+        detail=detail and getattr(detail, "__name__", type(detail).__name__),
         protocol=protocol.replace(stride=protocol.stride or STRIDE),
     )
     # A timestep that fails on a plain network would fail on every run.
     sample = parallel.on_root(lambda: _jammed(plan, np.random.default_rng(seed)))
+    sample = detail(sample) if detail else sample
     fitted = for_dynamics(sample, plan.protocol)
     require_stable_timestep(sample, fitted, schedule(fitted).timestep)
     folders = [run_folder(Path(output), index) for index in range(count)]
     with opened(Path(output), plan), parallel.one_thread():
         missing = parallel.on_root(lambda: [i for i in range(count) if not folders[i].exists()])
         outcomes = parallel.spread(
-            lambda index: _make_run(plan, index, folders[index]), missing, progress=progress
+            lambda index: _make_run(plan, index, folders[index], detail), missing, progress=progress
         )
     errors = {folders[i]: o.error for i, o in zip(missing, outcomes, strict=True) if o.error}
     for error in filter(parallel.is_disk_full, errors.values()):
@@ -91,7 +98,7 @@ def _facts(folder: Path) -> dict[str, Any]:
     return {"run": str(folder), **record[1]}
 
 
-def _make_run(plan: Plan, index: int, folder: Path) -> None:
+def _make_run(plan: Plan, index: int, folder: Path, detail: Detail | None) -> None:
     protocol, kind, target = plan.protocol_of(index), plan.kind(index), plan.target(index)
     # Whatever the loading, ν is that of a compression with free sides.
     squeezing = protocol
@@ -110,8 +117,10 @@ def _make_run(plan: Plan, index: int, folder: Path) -> None:
                     continue
                 # LAMMPS warns if it cannot relax the network, and such a run would teach nothing.
                 with warnings.catch_warnings(action="error", category=GmdsWarning):
-                    run = compress_reference(network, protocol, dump=scratch / "dump.lammpstrj")
-                    squeezed = run if squeezing is protocol else compress_reference(network, coarse)
+                    real = detail(network) if detail else network
+                    dump, log = scratch / "dump.lammpstrj", detail and scratch / LOG_FILE
+                    run = compress_reference(real, protocol, dump=dump, log=log)
+                    squeezed = run if squeezing is protocol else compress_reference(real, coarse)
             except (ConvergenceError, GmdsWarning):
                 continue
             ratio = poisson_ratio(squeezed).item()
@@ -121,7 +130,7 @@ def _make_run(plan: Plan, index: int, folder: Path) -> None:
                 write_protocol(scratch, run.protocol, kind=kind, beads=network.n_beads, **facts)
                 return
             error = ratio - poisson_ratio(Simulator("none")(network, coarse)).item()
-            bias = error if abs(error) < LARGEST_BIAS else bias
+            bias = error if detail or abs(error) < LARGEST_BIAS else bias
         raise ConvergenceError(
             f"none of {ATTEMPTS} networks reached ν = {target:.3f} by {kind}; narrow the Poisson "
             "range, allow more beads, or choose another kind"
@@ -142,15 +151,4 @@ def _jammed(plan: Plan, random: np.random.Generator) -> Network:
     # The same inertia in every unit style, so that the protocol's times keep their meaning.
     inertia = UNITS["metal"].mass_to_energy / UNITS[plan.protocol.units].mass_to_energy
     network = network.replace(masses=inertia * network.masses)
-    return _with_angles(network, plan.angle_stiffness) if plan.angle_stiffness else network
-
-
-def _with_angles(network: Network, stiffness: float) -> Network:
-    """A harmonic angle at rest between each two neighbouring bonds."""
-    corners = AngleLimit(allowed(network, "positions").variables, 0.0)
-    opening = torch.from_numpy(corners.drawn).rad2deg()
-    return network.replace(
-        angles=torch.from_numpy(corners.beads[:, [1, 0, 2]]),
-        angle_stiffness=torch.full_like(opening, stiffness),
-        rest_angle=opening.minimum(360 - opening),
-    )
+    return with_angles(network, plan.angle_stiffness) if plan.angle_stiffness else network

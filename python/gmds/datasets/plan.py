@@ -24,6 +24,7 @@ class Plan:
     seed: int
     protocol: Protocol
     dimension: int = 2
+    detail: str | None = None  # the name of what makes the networks that LAMMPS runs
 
     def __post_init__(self) -> None:
         if not self.kinds or set(self.kinds) - set(KINDS):
@@ -43,8 +44,6 @@ class Plan:
             )
         if self.angle_stiffness is not None and not 0 < self.angle_stiffness < math.inf:
             raise InputError(f"the angle stiffness must be positive, not {self.angle_stiffness}")
-        if self.dimension == 3 and self.angle_stiffness:
-            raise InputError("datasets have angles only in 2D; leave out --angle-stiffness")
         if self.protocol.push or self.protocol.supports:
             raise InputError("a dataset's networks are new, so no atom ids can be pushed or held")
         if self.seed < 0:
@@ -56,9 +55,13 @@ class Plan:
         return min(WIDEST_TOLERANCE, (self.poisson_range[1] - self.poisson_range[0]) / 4)
 
     def to_dict(self) -> dict[str, Any]:
-        """Without a dimension of 2, which older manifests do not state."""
+        """Without a dimension of 2 or a lack of detail, which older manifests do not state."""
         values = asdict(self) | {"protocol": self.protocol.to_dict()}
-        return {name: v for name, v in values.items() if (name, v) != ("dimension", 2)}
+        return {
+            name: v
+            for name, v in values.items()
+            if (name, v) not in (("dimension", 2), ("detail", None))
+        }
 
     def target(self, index: int) -> float:
         """Golden-ratio steps, so that the first runs cover the range evenly for any count."""

@@ -11,15 +11,16 @@ from typing import Any
 from gmds.checks import check_network, check_pairs_agree
 from gmds.design import checkpoint
 from gmds.design.goals import Curve, Goals, load_curve
+from gmds.design.judges import UNJUDGED, Advance, choose_judge
 from gmds.design.objectives import Measure, Target, terms_of
 from gmds.design.problem import compress_axes
-from gmds.design.procedure import Advance, Procedure
+from gmds.design.procedure import Procedure
 from gmds.design.region import Region
 from gmds.design.result import Design
 from gmds.design.settings import Settings, plain
 from gmds.design.variables import Variables
 from gmds.engines import make_engine
-from gmds.errors import BranchWarning, ConvergenceError, GmdsWarning, InputError
+from gmds.errors import BranchWarning, ConvergenceError, GmdsWarning, InputError, RangeWarning
 from gmds.friction import check_friction
 from gmds.io.atomic import PathLike, refuse_overwriting, write_json, write_text
 from gmds.network import Network
@@ -28,7 +29,7 @@ from gmds.pair_forces import PairForces
 from gmds.physics.loading import check_loading
 from gmds.physics.scales import for_design, for_dynamics
 from gmds.protocol import Protocol
-from gmds.trajectory import Engine, Trajectory
+from gmds.trajectory import Engine
 
 NETWORK_FILE, SCRIPT_FILE, RESULT_FILE = "network.data", "in.validate", "result.json"
 FREE_ON_RESUME = ("epochs", "validate", "validations")
@@ -47,6 +48,7 @@ def optimize(
     coefficients: PathLike | None = None,
     atom_style: str | None = None,
     boundary: str | None = None,
+    validator: Engine | None = None,
     progress: Advance | None = None,
     **options: Any,
 ) -> Design:
@@ -57,6 +59,10 @@ def optimize(
     targets that they set; it is any function of a trajectory that gives a tensor to minimise, or
     a `gmds.design.Objective`. With `output`, the design's folder is written. A target that is
     missed raises nothing: look at `target_met` and `reason`.
+
+    `validator` is a function from a network and a protocol to a trajectory, which then has the last
+    word in place of LAMMPS's run of the springs. It may add beads. A design through learned forces
+    is validated only by such a function.
     """
     settings, protocol, curve = _understand(options, protocol)
     if objective is None and not settings.has_target:
@@ -93,7 +99,7 @@ def optimize(
         check_loading(network, loading)
     variables = Variables(network, settings.vary, settings.stiffness_range, pocket, loadings)
     used = {"engine": engine if isinstance(engine, str) else "custom", "model": plain(model)}
-    identity = _identity(network, goals) | used
+    identity = _identity(network, goals) | used | ({"validator": "custom"} if validator else {})
     paced, pace_note = for_design(network, protocol)
     goals = replace(goals, protocol=paced)
     if pace_note:
@@ -101,29 +107,25 @@ def optimize(
     saved = checkpoint.Checkpoint(folder / checkpoint.FILE_NAME, identity) if folder else None
     advance = progress or (lambda *_: None)
 
-    def validator(candidate: Network, protocol: Protocol) -> Trajectory:
-        from gmds.lammps.reference import compress_reference
-
-        remark = f"LAMMPS compresses the {'input' if candidate is network else 'design'}"
-        return compress_reference(
-            candidate, protocol, progress=lambda done, total, _: advance(done, total, remark)
-        )
-
     if isinstance(engine, str):
         engine = make_engine(engine, model=model, device=device)
+    learned = getattr(engine, "learns_forces", False)
+    judge = choose_judge(validator, learned, network, advance)
+    unjudged = [GmdsWarning(UNJUDGED)] if judge is None and settings.validate else []
     procedure = Procedure(
         region=Region(variables, settings.min_length, settings.min_angle, settings.max_rmsd),
         goals=goals,
         engine=engine,
-        estimator=make_engine(model="none"),
-        validator=validator,
+        estimator=engine if learned else make_engine(model="none"),
+        judge=judge,
         checkpoint=saved,
         advance=advance,
     )
-    # Trials may buckle; only the design that is returned is worth a word.
+    # Trials may buckle or stray; only the design that is returned is worth a word.
     with warnings.catch_warnings(action="ignore", category=BranchWarning):
+        warnings.simplefilter("ignore", RangeWarning)
         design = procedure.run(saved.load() if saved and resume else None)
-        cautions = _cautions(design, procedure.estimator)
+        cautions = [*_cautions(design, procedure.estimator), *unjudged]
         notes = (*design.notes, *filter(None, [pace_note]), *map(str, cautions))
         goals = replace(goals, protocol=for_dynamics(design.network, paced))
         design = replace(design, source=source, engine=used, notes=notes, goals=goals)
@@ -230,12 +232,13 @@ def _write_folder(folder: Path, design: Design, estimator: Engine) -> None:
     from gmds.design.report.page import write_report
     from gmds.lammps.script import validation_script
 
-    for stale in (RESULT_FILE, f"{SCRIPT_FILE}_x", f"{SCRIPT_FILE}_y"):
+    for stale in (RESULT_FILE, SCRIPT_FILE, f"{SCRIPT_FILE}_x", f"{SCRIPT_FILE}_y"):
         (folder / stale).unlink(missing_ok=True)
     protocol = design.goals.protocol
     design.network.write(folder / NETWORK_FILE)
-    write_text(folder / SCRIPT_FILE, validation_script(design.network, protocol, NETWORK_FILE))
-    if design.goals.across:
+    if design.judge == "lammps":
+        write_text(folder / SCRIPT_FILE, validation_script(design.network, protocol, NETWORK_FILE))
+    if design.judge == "lammps" and design.goals.across:
         other = protocol.replace(axis=protocol.other_axis)
         script = validation_script(design.network, other, NETWORK_FILE)
         write_text(folder / f"{SCRIPT_FILE}_{other.axis}", script)

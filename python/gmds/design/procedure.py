@@ -1,7 +1,6 @@
-"""Design, validate, and go on from the measured error until LAMMPS agrees."""
+"""Design, validate, and go on from the measured error until the judge agrees."""
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +8,7 @@ import torch
 
 from gmds.design.checkpoint import Checkpoint, Progress
 from gmds.design.goals import Goals, Measurement
+from gmds.design.judges import Advance, Judge
 from gmds.design.problem import Calibration, Problem, compress_axes
 from gmds.design.region import Region
 from gmds.design.result import Design, Verdict
@@ -18,8 +18,6 @@ from gmds.design.variables import Array
 from gmds.errors import LammpsError
 from gmds.network import Network
 from gmds.trajectory import Engine
-
-Advance = Callable[[int, int, str], None]
 
 SECONDS_BETWEEN_SAVES = 1.0
 GOOD_ENOUGH = 0.7  # of a tolerance; the rest is room for the noise of another run
@@ -31,10 +29,14 @@ class Procedure:
     region: Region
     goals: Goals
     engine: Engine  # differentiable; it may look at a shorter horizon
-    estimator: Engine  # measures the input when LAMMPS need not
-    validator: Engine
+    estimator: Engine  # measures the input when the judge need not
+    judge: Judge | None
     checkpoint: Checkpoint | None
     advance: Advance
+
+    @property
+    def validator(self) -> Engine | None:
+        return self.judge.measure if self.judge and self.goals.settings.validate else None
 
     def run(self, progress: Progress | None) -> Design:
         progress = progress or self._start()
@@ -42,21 +44,21 @@ class Procedure:
         while True:
             progress = self._descend(problem, progress)
             validated = progress.rounds and progress.rounds[-1]["epoch"] == progress.state.epoch
-            if validated or not self.goals.settings.validate:
+            if validated or self.validator is None:
                 return self._conclude(problem, progress)
-            progress = self._validate(problem, progress)
+            progress = self._validate(problem, progress, self.validator)
             self._save(progress)
 
     def _start(self) -> Progress:
         started = time.perf_counter()
         goals, variables = self.goals, self.region.variables
-        exact = goals.settings.validate and goals.settings.relative_to_input
+        exact = self.judge if self.validator and goals.settings.relative_to_input else None
         if getattr(self.engine, "ratio_only", False):
-            exact = False  # it will refuse such targets, so do not make the user wait for LAMMPS
-        engine = self.validator if exact else self.estimator
+            exact = None  # it will refuse such targets, so do not make the user wait for LAMMPS
+        engine = exact.measure if exact else self.estimator
         runs = compress_axes(engine, variables.network, goals.protocol, goals.across)
         problem = self._problem(goals.measure(runs))
-        initial = goals.measure(runs, problem.terms) | {"engine": "lammps" if exact else "gmds"}
+        initial = goals.measure(runs, problem.terms) | {"engine": exact.name if exact else "gmds"}
         calibration = {}
         if relative := [target.name for target in problem.targets if target.relative]:
             predicted = self._predict(problem, variables.network)
@@ -88,7 +90,7 @@ class Procedure:
                 self._save(progress)
         return progress
 
-    def _validate(self, problem: Problem, progress: Progress) -> Progress:
+    def _validate(self, problem: Problem, progress: Progress, validator: Engine) -> Progress:
         started = time.perf_counter()
         goals, state = self.goals, progress.state
         network = self._network(state.best)
@@ -97,7 +99,7 @@ class Procedure:
             "predicted": self._predict(problem, network),
         }
         try:
-            runs = compress_axes(self.validator, network, goals.protocol, goals.across)
+            runs = compress_axes(validator, network, goals.protocol, goals.across)
         except LammpsError as error:
             return progress.replace(rounds=(*progress.rounds, record | {"error": str(error)}))
         record["validated"] = measured = goals.measure(runs, problem.terms)
@@ -119,7 +121,7 @@ class Procedure:
 
     def _conclude(self, problem: Problem, progress: Progress) -> Design:
         settings, state, variables = self.goals.settings, progress.state, self.region.variables
-        rounds = progress.rounds if settings.validate else ()
+        rounds = progress.rounds if self.validator else ()
         best = _best_of(rounds)
         vector = progress.confirmed if best and progress.confirmed is not None else state.best
         network = self._network(vector)
@@ -130,6 +132,7 @@ class Procedure:
             rounds=rounds,
             converged=state.best_miss <= 1,
             out_of_epochs=state.epoch >= settings.epochs,
+            judge=self.judge.title if self.judge else "",
             binding=self.region.binding(vector),
         )
         return Design(
@@ -143,6 +146,7 @@ class Procedure:
             initial=progress.initial,
             predicted=predicted,
             validated=best["validated"] if best else None,
+            judge=self.judge.name if self.judge else None,
             rounds=rounds,
             history=state.history,
             notes=tuple(self.region.notes),

@@ -25,13 +25,14 @@ class Design:
     reason: str | None  # why the target is not met
     initial: Measurement
     predicted: Measurement  # by the design's engine, at its own horizon and uncorrected
-    validated: Measurement | None  # by LAMMPS
+    validated: Measurement | None  # by the judge
     rounds: tuple[dict[str, Any], ...]  # one for each validation
     history: tuple[dict[str, float], ...]  # the input, then the design after each epoch
     notes: tuple[str, ...]
     seconds: dict[str, float]
     source: str | None = None  # the input's file
     engine: dict[str, Any] | None = None  # what designed it
+    judge: str | None = "lammps"  # who can validate it, as in judges.TITLES
 
     def __repr__(self) -> str:
         final = self.validated or self.predicted
@@ -40,7 +41,7 @@ class Design:
 
     @property
     def target_met(self) -> bool:
-        """By LAMMPS, or by the prediction if the design was not validated."""
+        """By the judge, or by the prediction if the design was not validated."""
         return self.reason is None
 
     @property
@@ -65,6 +66,7 @@ class Design:
             "initial": self.initial,
             "predicted": self.predicted,
             "validated": self.validated,
+            "validator": self.judge,
             "rmsd": self.rmsd,
             "pocket": pocket,
             "epochs": self.epochs,
@@ -90,18 +92,20 @@ class Verdict:
     converged: bool  # by the engine
     out_of_epochs: bool
     binding: Sequence[str]  # the limits in touch
+    judge: str = "LAMMPS"
 
     def reason(self) -> str | None:
         if self.rounds and all("error" in record for record in self.rounds):
-            return f"LAMMPS could not validate the design: {self.rounds[-1]['error']}"
+            return f"{self.judge} could not validate the design: {self.rounds[-1]['error']}"
         misses = [text for t in self.targets if (text := _shortfall(t, self.final[t.name]))]
         return f"{'; '.join(misses)}. {self._cause()}" if misses else None
 
     def _cause(self) -> str:
         if self.converged:
             return (
-                "The engine expected to meet the target, but LAMMPS disagreed. Allow more than "
-                f"{len(self.rounds)} --validations, or keep the network stiffer with --min-modulus"
+                f"The engine expected to meet the target, but {self.judge} disagreed. Allow more "
+                f"than {len(self.rounds)} --validations, or keep the network stiffer with "
+                f"--min-modulus"
             )
         touching = f" It is held by {', '.join(self.binding)}." if self.binding else ""
         if self.out_of_epochs:

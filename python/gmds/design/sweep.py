@@ -8,8 +8,8 @@ from typing import Any
 
 from gmds import parallel
 from gmds.design.checkpoint import FORMAT_VERSION
+from gmds.design.judges import Advance
 from gmds.design.optimize import RESULT_FILE, optimize
-from gmds.design.procedure import Advance
 from gmds.errors import InputError
 from gmds.io.atomic import PathLike, write_json
 

@@ -59,9 +59,13 @@ def evaluate(
     choices = {"engine": engine, "model": str(model), "itpo": itpo, "stride": stride, "step": step}
     job = repr((gmds.__version__, choices, settings, model_file and _stamp(model_file.path)))
 
+    hidden = getattr(predict, "learns_forces", None) or None
+
     def score(run: RunFiles) -> Score:
         def compute() -> Score:
-            return score_run(predict, load_run(run, settings), stride=stride, step=step)
+            return score_run(
+                predict, load_run(run, settings, hidden=hidden), stride=stride, step=step
+            )
 
         return compute() if output is None else _remembered(compute, Path(output), job, run)
 
@@ -91,7 +95,7 @@ def _stamp(path: Path) -> tuple[str, int, int]:
 
 def _remembered(compute: Callable[[], Score], output: Path, job: str, run: RunFiles) -> Score:
     """A score that an interrupted call left counts only if no setting or file has changed."""
-    sources = (run.data, *run.dumps, run.coefficients, run.folder / PROTOCOL_FILE)
+    sources = (run.data, *run.dumps, *run.logs, run.coefficients, run.folder / PROTOCOL_FILE)
     files = [run.atom_style, *(_stamp(path) for path in sources if path and path.exists())]
     path = output / UNFINISHED / f"{hashlib.sha256(repr((job, files)).encode()).hexdigest()}.json"
     with suppress(FileNotFoundError):

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ class Score:
     force_drift: float | None
     steps: int
     seconds: float  # CPU time, with relaxation and bootstrap
+    stress_error: float | None = None  # relative, in the last frame; None if the run does not tell
 
 
 def score_run(
@@ -40,12 +41,14 @@ def score_run(
         predicted = engine(truth.network, truth.protocol)
     seconds = time.process_time() - start
     simulates = not getattr(engine, "ratio_only", False)
+    stressed = simulates and bool(truth.stress.isfinite().all())
     return Score(
+        stress_error=stress_error(predicted, truth) if stressed else None,
         final_ratio=poisson_ratio(run).item(),
         lammps_ratio=poisson_ratio(truth).item(),
         predicted_ratio=poisson_ratio(predicted).item(),
         displacement_error=displacement_error(predicted, truth).item() if simulates else None,
-        force_drift=force_drift(predicted, truth) if simulates else None,
+        force_drift=force_drift(predicted, truth) if stressed and not predicted.hidden else None,
         steps=len(truth.time) - 1 if simulates else 1,
         seconds=seconds,
     )
@@ -64,17 +67,12 @@ def sampled(run: Trajectory, stride: int | None, step: int | None) -> Trajectory
         raise InputError(
             f"the dump ends after {frames // every} steps of stride {stride}, before step {step}"
         )
-    kept = slice(0, step * every + 1, every)
-    strain = run.protocol.strain * step * every / frames
-    return replace(
-        run,
-        protocol=run.protocol.replace(stride=stride, strain=strain),
-        time=run.time[kept],
-        stretch=run.stretch[kept],
-        shear=None if run.shear is None else run.shear[kept],
-        displacement=run.displacement[kept],
-        stress=run.stress[kept],
-    )
+    return run.sampled(every, step, stride)
+
+
+def stress_error(predicted: Trajectory, truth: Trajectory) -> float:
+    found, expected = (run.stress[-1] - run.stress[0] for run in (predicted, truth))
+    return abs((found / expected).item() - 1)
 
 
 def force_drift(predicted: Trajectory, truth: Trajectory) -> float:
@@ -121,6 +119,7 @@ def summarize(scores: Sequence[Score]) -> dict[str, Any]:
         "mean_error": reduced(np.mean, errors.tolist()),
         "max_error": reduced(np.max, errors.tolist()),
         "displacement_error": reduced(np.mean, [score.displacement_error for score in scores]),
+        "stress_error": reduced(np.mean, [score.stress_error for score in scores]),
         "force_drift": reduced(np.mean, [score.force_drift for score in scores]),
         "seconds_per_step": reduced(np.median, [score.seconds / score.steps for score in scores]),
     }

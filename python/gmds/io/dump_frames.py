@@ -35,6 +35,7 @@ class Frame:
     printed_box: Reals  # the numbers that those two came from
     coordinates: Reals  # (N, D) as printed, in order of atom id
     scaled: tuple[bool, ...]  # per axis: printed as a fraction of the box
+    others: int = 0  # atoms that were left out
 
     @property
     def box(self) -> Reals:
@@ -63,11 +64,16 @@ def first_step(path: PathLike) -> int | None:
     return None
 
 
-def read_frames(path: PathLike, ids: Integers, dimension: int = 2) -> Iterator[Frame]:
-    """Each whole frame, checked against the atom `ids`. Cut-off ones are dropped with a warning."""
+def read_frames(
+    path: PathLike, ids: Integers, dimension: int = 2, others: bool = False
+) -> Iterator[Frame]:
+    """Each whole frame, checked against the atom `ids`. Cut-off ones are dropped with a warning.
+
+    With `others`, any further atoms are left out.
+    """
     items: dict[str, Table] = {}
-    cuts = 0
-    for item in _items(path, len(ids)):
+    cuts, count = 0, len(ids)
+    for item in _items(path):
         restarted = item is not None and any(
             _ITEMS.index(name) >= _ITEMS.index(item.name) for name in items
         )
@@ -77,8 +83,8 @@ def read_frames(path: PathLike, ids: Integers, dimension: int = 2) -> Iterator[F
             continue
         items[item.name] = item
         if item.name == "NUMBER OF ATOMS" and item.rows:
-            _require_count(item, len(ids))
-        elif item.name == "ATOMS" and len(item.rows) == len(ids):
+            count = _count(item, len(ids), others)
+        elif item.name == "ATOMS" and len(item.rows) == count:
             yield _frame(items, ids, dimension)
             items = {}
     if cuts or items:
@@ -86,10 +92,10 @@ def read_frames(path: PathLike, ids: Integers, dimension: int = 2) -> Iterator[F
         warnings.warn(message, GmdsWarning, stacklevel=2)
 
 
-def _items(path: PathLike, count: int) -> Iterator[Table | None]:
+def _items(path: PathLike) -> Iterator[Table | None]:
     """Each `ITEM:` with its whole rows, and None where a line stops short."""
     item = None
-    room, unfinished = max(count, 3), False
+    room, unfinished = 3, False
     try:
         for number, line in numbered_lines(path):
             if line[-1] != "\n" and not _looks_whole(line, item):
@@ -97,6 +103,7 @@ def _items(path: PathLike, count: int) -> Iterator[Table | None]:
             elif "ITEM:" in line:
                 if item is not None:
                     yield item
+                    room = max(room, _stated_count(item) or 0)
                 # After a kill, a run that appends starts in the middle of a line.
                 remnant, _, heading = line.rpartition("ITEM:")
                 if remnant.strip():
@@ -136,13 +143,22 @@ def _start_item(path: PathLike, number: int, heading: str) -> Table:
     raise error_at(path, number, f"{excerpt(heading)} is no item of a `dump atom` or `dump custom`")
 
 
-def _require_count(item: Table, count: int) -> None:
-    if item.rows[0].strip() != str(count):
-        raise item.error(
-            0,
-            f"the dump has {excerpt(item.rows[0])} atoms, but the data file has {count}. Use the "
-            f"data file of this run, and dump all atoms into one file: `{GOOD_DUMP}`",
-        )
+def _stated_count(item: Table) -> int | None:
+    text = item.rows[0].strip() if item.name == "NUMBER OF ATOMS" and item.rows else ""
+    return int(text) if text.isascii() and text.isdigit() and len(text) < 11 else None
+
+
+def _count(item: Table, known: int, others: bool) -> int:
+    count = _stated_count(item) or 0
+    if count == known or (others and count > known):
+        return count
+    more = ". To leave atoms out, use `gmds train --preset forces`, or read_trajectory with a log"
+    raise item.error(
+        0,
+        f"the dump has {excerpt(item.rows[0])} atoms, but the data file has {known}. Use the "
+        f"data file of this run, and dump all atoms into one file: `{GOOD_DUMP}`"
+        f"{more * (count > known)}",
+    )
 
 
 def _frame(items: dict[str, Table], ids: Integers, dimension: int) -> Frame:
@@ -164,6 +180,7 @@ def _frame(items: dict[str, Table], ids: Integers, dimension: int) -> Frame:
         **box,
         coordinates=coordinates,
         scaled=scaled,
+        others=len(atoms.rows) - len(ids),
     )
 
 
@@ -227,13 +244,20 @@ def _coordinates(atoms: Table, ids: Integers, cell: Reals) -> tuple[Reals, tuple
     if not np.array_equal(columns["id"], ids):
         found = atoms.integers(columns["id"], "the atom id")
         order = atoms.order(found, "atom id")
-        if not np.array_equal(found[order], ids):
+        order = order[np.isin(found[order], ids)]
+        if len(order) < len(ids):
             raise _stranger(atoms, found, ids)
         coordinates = coordinates[order]
     return coordinates, scaled
 
 
 def _stranger(atoms: Table, found: Integers, ids: Integers) -> InputError:
+    if len(found) > len(ids):
+        return atoms.error(
+            0,
+            f"atom {ids[np.isin(ids, found).argmin()]} of the data file is not in this frame; the "
+            "junctions must have the same ids in both",
+        )
     row = int(np.isin(found, ids).argmin())
     return atoms.error(
         row,

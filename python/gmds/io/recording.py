@@ -43,6 +43,7 @@ class Recording:
     units: str | None
     resolution: float  # the length that the last printed digit of a position stands for
     skipped: int  # earlier frames, as from a minimisation
+    others: int = 0  # dumped atoms that the network does not have
 
     @property
     def stride(self) -> int:
@@ -54,15 +55,21 @@ class Recording:
 
 
 def read_recording(
-    dump: Dump, network: Network, axis: str = "x", protocol: Protocol | None = None
+    dump: Dump,
+    network: Network,
+    axis: str = "x",
+    protocol: Protocol | None = None,
+    *,
+    others: bool = False,
 ) -> Recording:
     """`dump` is a file, several, or a pattern with `*`.
 
     `axis` counts if the box leaves it open. `protocol` tells if grips or a push drive instead.
+    With `others`, the dump may hold more atoms than the network.
     """
     paths, network = _paths(dump), network.detach()
     name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} to {paths[-1].name}"
-    frames, units = _latest_frames(paths, name, network)
+    frames, units = _latest_frames(paths, name, network, others)
     motion = follow(frames, network, name)
     gauges = motion.gauges(protocol or Protocol())
     axis, span = (
@@ -96,6 +103,7 @@ def read_recording(
         units=units,
         resolution=float(np.median(_last_digits(sample) * np.where(last.scaled, last.box, 1))),
         skipped=span.start,
+        others=last.others,
     )
 
 
@@ -124,14 +132,14 @@ def _paths(dump: Dump) -> list[Path]:
 
 
 def _latest_frames(
-    paths: list[Path], name: str, network: Network
+    paths: list[Path], name: str, network: Network, others: bool
 ) -> tuple[list[Frame], str | None]:
     """A step that goes back, after a restart or `reset_timestep`, replaces what it overtakes."""
     frames: list[Frame] = []
     units = None
     most = MAX_DUMPED_POSITIONS // max(network.n_beads, 100)
     for path in paths:
-        for frame in read_frames(path, network.ids.numpy(), network.dimension):
+        for frame in read_frames(path, network.ids.numpy(), network.dimension, others):
             while frames and frames[-1].step >= frame.step:
                 frames.pop()
             frames.append(frame)

@@ -34,11 +34,13 @@ def compress_reference(
     protocol: Protocol,
     *,
     dump: PathLike | None = None,
+    log: PathLike | None = None,
     progress: Callable[[int, int, str], None] | None = None,
 ) -> Trajectory:
     """Relax and compress `network`, keeping `protocol.coarse_steps` + 1 equally spaced frames.
 
-    `dump` names a file for LAMMPS's own dump of those frames, at full precision.
+    `dump` names a file for LAMMPS's own dump of those frames, at full precision, and `log`
+    one for its log of the loading.
     `progress` is called after each frame with the frames done, their total and a remark.
     """
     network = network.detach()
@@ -50,9 +52,14 @@ def compress_reference(
         require_stable_timestep(relaxed, protocol, plan.timestep)
         session.run(script.dynamics_commands(relaxed, protocol))
         if dump is not None:
-            stack.enter_context(
-                _dumping(session, Path(dump), plan.steps_per_frame, network.dimension)
+            columns = f"id type xu yu{' zu' * (network.dimension == 3)}"
+            start = (
+                f"dump frames all custom {plan.steps_per_frame} {{}} {columns}\n"
+                "dump_modify frames sort id format float %.17g units yes time yes"
             )
+            stack.enter_context(_output(session, Path(dump), start, "undump frames"))
+        if log is not None:
+            stack.enter_context(_output(session, Path(log), "echo none\nlog {}", "log none"))
 
         stretch = Loading(relaxed, protocol).identity.repeat(plan.frames + 1, 1)
         stress = torch.zeros(plan.frames + 1, dtype=torch.float64)
@@ -128,18 +135,12 @@ def _deformation(
 
 
 @contextmanager
-def _dumping(session: Session, target: Path, every: int, dimension: int) -> Iterator[None]:
+def _output(session: Session, target: Path, start: str, stop: str) -> Iterator[None]:
     """LAMMPS writes to a nameless file: it gives `%` and `*` in a name a meaning of their own."""
     with ExitStack() as stack:
         scratch = stack.enter_context(replacing(target))
         frames = stack.enter_context(tempfile.TemporaryFile(dir=scratch.parent))
-        session.run(
-            [
-                f"dump frames all custom {every} /dev/fd/{frames.fileno()} id type xu "
-                f"yu{' zu' * (dimension == 3)}",
-                "dump_modify frames sort id format float %.17g units yes time yes",
-            ]
-        )
+        session.run(start.format(f"/dev/fd/{frames.fileno()}").splitlines())
         try:
             yield
         except LammpsError as error:
@@ -147,6 +148,6 @@ def _dumping(session: Session, target: Path, every: int, dimension: int) -> Iter
                 if os.strerror(code) in str(error):
                     raise OSError(code, os.strerror(code)) from error
             raise
-        session.run(["undump frames"])
+        session.run([stop])
         with gzip.open(scratch, "wb") if target.suffix == ".gz" else scratch.open("wb") as output:
             shutil.copyfileobj(frames, output)

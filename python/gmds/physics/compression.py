@@ -1,10 +1,12 @@
 """What every engine on the native force field does around its steps."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import torch
 
 from gmds.errors import ConvergenceError, InputError
+from gmds.learned_terms import Hidden, LearnedTerms
 from gmds.network import Network
 from gmds.physics.force_field import ForceField, Point
 from gmds.physics.loading import check_loading
@@ -17,12 +19,17 @@ Stepping = Callable[[ForceField, Protocol], Iterable[Point]]
 
 
 def compress_with(
-    stepping: Stepping, network: Network, protocol: Protocol, *, planar: str | None = None
+    stepping: Stepping,
+    network: Network,
+    protocol: Protocol,
+    *,
+    planar: str | None = None,
+    learn: Callable[[Network, float], LearnedTerms] | None = None,
 ) -> Trajectory:
     """Relax, step and measure.
 
     `planar` names a stepping that can only drive x in a periodic 2D rectangle. For y, it is given
-    the mirror image.
+    the mirror image. `learn` gives more terms for the relaxed network and the strain.
     """
     check_loading(network, protocol)
     if planar:
@@ -30,23 +37,37 @@ def compress_with(
     relaxed, residual = relax(network, protocol)
     mirrored = bool(planar and protocol.driven)
     seen = protocol.replace(axis="x") if mirrored else protocol
-    field = ForceField(along_x(relaxed, protocol) if mirrored else relaxed, seen)
+    field = ForceField(
+        along_x(relaxed, protocol) if mirrored else relaxed,
+        seen,
+        learn(relaxed, protocol.strain) if learn else None,
+    )
+    run = replace(record(field, seen, stepping(field, seen)), residual=residual)
+    if not mirrored:
+        return run
+    swapped = {name: getattr(run, name).flip(-1) for name in ("stretch", "displacement")}
+    return replace(run, network=relaxed, protocol=protocol, **swapped)
+
+
+def record(field: ForceField, protocol: Protocol, points: Iterable[Point]) -> Trajectory:
+    """The state of rest and the `points` that follow it, with their stress."""
     frames, stresses = [field.rest], [field.driven_stress(field.rest)]
-    for point in stepping(field, seen):
+    for point in points:
         frames.append(point)
         stresses.append(field.driven_stress(point))
     stress = torch.stack(stresses)
     if not stress.isfinite().all():
         raise ConvergenceError("the compression became unstable: its stress is not finite")
-    displacement, deformation = (torch.stack(values) for values in zip(*frames, strict=True))
+    sites, deformation = (torch.stack(values) for values in zip(*frames, strict=True))
+    displacement, rotations = sites.tensor_split([field.network.n_beads], dim=1)
     return Trajectory.of(
-        network=relaxed,
+        network=field.network,
         protocol=protocol,
         time=torch.linspace(0, protocol.duration, len(frames), dtype=torch.float64),
-        deformation=deformation.flip(-1) if mirrored else deformation,
-        displacement=displacement.flip(-1) if mirrored else displacement,
+        deformation=deformation,
+        displacement=displacement,
         stress=stress,
-        residual=residual,
+        hidden=Hidden(field.learned, rotations) if field.learned else None,
     )
 
 

@@ -6,32 +6,35 @@ from the network, so gradients reach the network through those two tensors.
 """
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import torch
 from torch import Tensor
 
-from gmds.cell import entries_of, inverted, mapped, matrix, product
+from gmds.cell import entries_of, inverted, mapped, matrix, product, with_tilts
 from gmds.laws import Law, native_tables
+from gmds.learned_terms import LearnedTerms
 from gmds.native import core
 from gmds.network import Network
 from gmds.physics.loading import Loading
 from gmds.physics.pairs import close_pairs, pair_terms
 from gmds.protocol import Protocol
+from gmds.trajectory import Trajectory
 from gmds.units import UNITS
 
 SKIN = 0.3  # of the pair list, in cutoffs
+STRUTS, CORNERS = (Law(row, "learned", "", (), False) for row in (core.STRUTS, core.CORNERS))
 
 
 class Point(NamedTuple):
     """A value for each unknown, or a derivative with respect to it."""
 
-    displacement: Tensor  # (N, D) u
+    displacement: Tensor  # (N, D) u; with learned terms (2N, D)
     stretch: Tensor  # F, as gmds.cell takes it: λ, and then any shear
 
 
 class TermList(NamedTuple):
-    """The terms of one law. An angle has two links, both from its vertex."""
+    """The terms of one law. An angle has two links and a learned term three, from one bead."""
 
     law: Law
     ends: Tensor  # (links, 2) from, to
@@ -51,15 +54,34 @@ class Terms:
 class ForceField:
     """One network's interactions. `terms` is replaced whenever the pair list is made anew."""
 
-    def __init__(self, network: Network, protocol: Protocol) -> None:
-        self.network = network
-        self.loading = Loading(network, protocol)
+    def __init__(
+        self, network: Network, protocol: Protocol, learned: LearnedTerms | None = None
+    ) -> None:
+        self.network, self.learned = network, learned
+        self.loading = Loading(network, protocol, network.n_beads if learned else 0)
         self.pairs = network.pair_forces(protocol)
         self.cutoff = self.pairs.cutoff if self.pairs else 0.0
         self.masses = network.masses * UNITS[protocol.units].mass_to_energy
-        self.rest = Point(torch.zeros_like(network.positions), self.loading.identity)
-        self._bonded = _bonded_terms(network)
+        self._bonded, self._ids = _bonded_terms(network), network.ids
+        if learned:
+            masses = self.masses * learned.mass_factors
+            self.masses = torch.cat([masses, core.HIDDEN_MASS * masses])
+            self._ids = torch.cat([network.ids, -network.ids])
+            self._bonded += _learned_lists(learned, network.n_beads)
+        still = network.positions.new_zeros(len(self.masses), network.dimension)
+        self.rest = Point(still, self.loading.identity)
         self._list_terms(self.rest, self.cutoff * (1 + SKIN))
+
+    @classmethod
+    def at(cls, run: Trajectory, frame: int = -1, *, tilts: bool = False) -> tuple[Self, Point]:
+        """The forces of a trajectory, and one of its frames. `tilts` adds any that F leaves out."""
+        displacement, deformation = run.displacement[frame], run.deformation[frame]
+        if run.hidden:
+            displacement = torch.cat([displacement, run.hidden.sites[frame]])
+        if tilts:
+            deformation = with_tilts(deformation, run.network.dimension)
+        field = cls(run.network, run.protocol, run.hidden.terms if run.hidden else None)
+        return field, Point(displacement, deformation)
 
     def gradient(self, point: Point) -> Point:
         """∂U/∂u and ∂U/∂F, differentiably."""
@@ -73,10 +95,10 @@ class ForceField:
 
     def forces(self, point: Point) -> Tensor:
         """(N, D) on the beads."""
-        dimension = self.network.dimension
-        return -self.gradient(point).displacement @ matrix(
-            inverted(point.stretch, dimension), dimension
-        )
+        dimension, slopes = self.network.dimension, self.gradient(point).displacement
+        if self.learned:
+            slopes = slopes.unflatten(0, (2, -1)).sum(dim=0)
+        return -slopes @ matrix(inverted(point.stretch, dimension), dimension)
 
     def stress(self, point: Point) -> Tensor:
         """The virial over the current volume, compression positive, for each entry of F."""
@@ -121,7 +143,7 @@ class ForceField:
         self._center, self._reach = Point(*(value.detach() for value in center)), reach
         if self.pairs:
             with torch.no_grad():
-                now = network.deformed(center.stretch, center.displacement)
+                now = network.deformed(center.stretch, center.displacement[: network.n_beads])
                 found = close_pairs(
                     now.positions.detach(), now.edges.detach(), reach, network.periodic
                 )
@@ -133,7 +155,7 @@ class ForceField:
         tables = native_tables(network.bond_laws.tables if network.bond_laws else ())
         system = (core.System2D if network.dimension == 2 else core.System3D)(
             self.masses,
-            network.ids,
+            self._ids,
             ends,
             references,
             coefficients,
@@ -141,6 +163,7 @@ class ForceField:
             tables,
             loading.held,
             loading.forces,
+            self.learned.arm if self.learned else 1.0,
         )
         self.terms = Terms(
             lists=lists, references=references, coefficients=coefficients, system=system
@@ -164,6 +187,35 @@ def _bonded_terms(network: Network) -> list[TermList]:
             )
         )
     return lists
+
+
+def _learned_lists(learned: LearnedTerms, beads: int) -> list[TermList]:
+    """A rotation is a link from a bead to its second site."""
+    ends = torch.cat([learned.bonds, learned.bonds.flip(1)])
+    vectors = torch.cat([learned.vectors, -learned.vectors])
+
+    def listed(law: Law, sites: list[Tensor], references: list[Tensor], values: Tensor) -> TermList:
+        vertex, *others = sites
+        links = torch.stack([torch.stack([vertex, other], dim=1) for other in others], dim=1)
+        return TermList(law, links.flatten(0, 1), torch.stack(references, 1).flatten(0, 1), values)
+
+    (near, far), chord = learned.bonds.T, learned.vectors
+    first, second = learned.legs.T
+    vertex = ends[first, 0]
+    return [
+        listed(
+            STRUTS,
+            [near, far, near + beads, far + beads],
+            [chord, torch.zeros_like(chord), chord],
+            learned.struts,
+        ),
+        listed(
+            CORNERS,
+            [vertex, ends[first, 1], ends[second, 1], vertex + beads],
+            [vectors[first], vectors[second], vectors.new_zeros(len(first), chord.shape[1])],
+            learned.corners,
+        ),
+    ]
 
 
 class _Gradient(torch.autograd.Function):

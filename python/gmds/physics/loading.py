@@ -20,7 +20,7 @@ class Loading:
     Tensors over F leave out its shear where that stays zero.
     """
 
-    def __init__(self, network: Network, protocol: Protocol) -> None:
+    def __init__(self, network: Network, protocol: Protocol, hidden_sites: int = 0) -> None:
         self.network, dimension = network, network.dimension
         sheared = network.tilt is not None or protocol.shears or protocol.tilt == "free"
         self.names = names = ENTRIES[dimension][: None if sheared else dimension]
@@ -62,6 +62,11 @@ class Loading:
             self.forces = self.forces + hold.beads[:, None] * hold.force
             if hold.gauge is not None:
                 self.gauge = hold.beads[:, None] * hold.gauge
+        if self.holds and hidden_sites:
+            self.held, self.velocities, self.forces = (
+                torch.nn.functional.pad(values, (0, 0, 0, hidden_sites))
+                for values in (self.held, self.velocities, self.forces)
+            )
 
     def advanced(self, start: Tensor, free_rates: Tensor, time: float) -> Tensor:
         """F a `time` after `start`, with the free entries moving at their `free_rates`."""

@@ -39,6 +39,7 @@ class Simulator:
     `model` is a file, a shipped name, or "none" for ITPO without a network. `itpo` refines every
     Nth step, or none if 0, for models that predict the whole acceleration. `tolerance` is the
     force that a Newton solve may leave, as a share of the force that one step's strain makes.
+    `sheet` is the width of the struts, for a model of a cut sheet.
     """
 
     def __init__(
@@ -48,15 +49,20 @@ class Simulator:
         device: str = "cpu",
         tolerance: float | None = None,
         itpo: int = 1,
+        sheet: float | None = None,
     ) -> None:
         require_device(device)
         self.model = None if model == "none" else read_model(model)
         name = self.model.metadata.get("preset") if self.model else "fast"
         if not isinstance(name, str) or name not in registry.PRESETS:
             raise InputError(f"the model's preset {name} is unknown to this gmds; upgrade gmds")
+        self.learns_forces = name == "forces"
+        own = {"width": sheet} if self.learns_forces else {}
         self.preset: Preset = registry.load(registry.PRESETS[name])(
-            self.model, device=device, tolerance=tolerance, itpo=itpo
+            self.model, device=device, tolerance=tolerance, itpo=itpo, **own
         )
+        if sheet is not None and not getattr(self.preset, "takes_width", False):
+            raise InputError("--sheet is only for a model of a cut sheet, such as sheet")
 
     def __call__(self, network: Network, protocol: Protocol | None = None) -> Trajectory:
         protocol = self.fitted(protocol or Protocol())
@@ -64,7 +70,8 @@ class Simulator:
         planar = (
             f"model {self.model.path.stem}" if self.model and self.model.view == PLANAR else None
         )
-        return compress_with(self.preset.frames, network, protocol, planar=planar)
+        learn = getattr(self.preset, "learn", None)
+        return compress_with(self.preset.frames, network, protocol, planar=planar, learn=learn)
 
     def design_protocol(self, protocol: Protocol) -> Protocol:
         return self.preset.design_protocol(protocol)

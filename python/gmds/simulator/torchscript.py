@@ -4,11 +4,12 @@ import io
 import json
 import warnings
 import zipfile
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from gmds.errors import GmdsError
 from gmds.io.atomic import PathLike, replacing
@@ -17,9 +18,14 @@ from gmds.simulator.graph import EDGE_FEATURES, HISTORY, Graph, predict
 
 
 def write_model(
-    path: PathLike, module: nn.Module, metadata: dict[str, Any], *, trained: nn.Module
+    path: PathLike,
+    module: nn.Module,
+    metadata: dict[str, Any],
+    *,
+    trained: nn.Module,
+    trial: Callable[[Any], Tensor] = lambda network: predict(network, trial_graph()),
 ) -> None:
-    """Script `module`, and keep the file only if it gives what the network `trained` gives."""
+    """Script `module`, and keep the file only if its `trial` gives what `trained`'s does."""
     weights = module.state_dict()
     if not all(weight.isfinite().all() for weight in weights.values()):
         raise GmdsError("training diverged: the weights are not finite; lower the learning rate")
@@ -38,9 +44,8 @@ def write_model(
         torch.jit.save(torch.jit.script(module.eval()), archive, extra)
         contents = _without_debug_records(archive)
         reloaded = torch.jit.load(io.BytesIO(contents))
-        graph = trial_graph()
-        expected = predict(trained.eval(), graph)
-        error = (predict(reloaded, graph) - expected).norm()
+        expected = trial(trained.eval())
+        error = (trial(reloaded) - expected).norm()
     if not error <= 1e-3 * expected.norm():
         raise GmdsError(f"the exported network differs from the trained one by {error:.3g}")
     with replacing(path) as scratch:

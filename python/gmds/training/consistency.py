@@ -103,7 +103,8 @@ def _force_field(balance: _Balance) -> str | None:
     return (
         f"the force field does not fit the dump: it leaves forces of "
         f"{_size(lasting) / (len(lasting) / 2) ** 0.5:.2g} on the beads. Check --lj, and that the "
-        "data file has this run's bond and angle coefficients"
+        "data file has this run's bond and angle coefficients. `gmds train --preset forces` learns "
+        "what it leaves out"
     )
 
 

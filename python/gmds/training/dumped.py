@@ -1,6 +1,8 @@
 """Trajectories from dumps: what the file holds, completed by the force field."""
 
 import warnings
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -13,6 +15,7 @@ from gmds.io.recording import Dump, Recording, read_recording
 from gmds.network import Network
 from gmds.physics.force_field import ForceField, Point
 from gmds.protocol import Protocol
+from gmds.training.logged_stress import lacks_stress, logged_stress
 from gmds.trajectory import Trajectory
 
 # Rounding of positions, as a fraction of the non-affine motion from one frame to the next.
@@ -22,19 +25,31 @@ UNMOVED = 1e-5  # of the driven strain
 
 
 def read_trajectory(
-    dump: Dump, network: Network | PathLike, protocol: Protocol | None = None
+    dump: Dump,
+    network: Network | PathLike,
+    protocol: Protocol | None = None,
+    *,
+    log: PathLike | None = None,
 ) -> Trajectory:
     """Read the compression of `network` from a dump, a list of dump files, or a pattern with `*`.
 
     Strain and time count from the compression's first frame. The dump decides the axis, sides,
     tilt, strain, stride and rate, and the units and timestep if it states them; `protocol` gives
     the rest.
+
+    The stress is that of the network's own forces, unless `log` names the run's LAMMPS log. With
+    one, the run may be of a more detailed model: atoms that the network lacks are ignored.
     """
     protocol = protocol or Protocol()
     if not isinstance(network, Network):
         network = Network.read(network, protocol=protocol)
-    recording = read_recording(dump, network, protocol.axis, protocol)
+    recording = read_recording(dump, network, protocol.axis, protocol, others=log is not None)
     trajectory = complete(recording, protocol)
+    if log is not None:
+        stress = logged_stress(Path(log), recording, trajectory.protocol)
+        if stress is None:
+            raise InputError(f"{log} {lacks_stress(trajectory.protocol)}; add it to thermo_style")
+        trajectory = replace(trajectory, stress=stress)
     if rounding(recording) > NOTICEABLE_ROUNDING:
         warnings.warn(too_few_digits(recording), GmdsWarning, stacklevel=2)
     first, second = trajectory.stress[:2].tolist()

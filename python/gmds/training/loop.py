@@ -1,4 +1,4 @@
-"""The training loop that both presets share. What differs between them is a Recipe."""
+"""The training loop that all presets share. What differs between them is a Recipe."""
 
 import math
 import warnings
@@ -34,6 +34,13 @@ class Schedule:
             if name in Schedule.__annotations__ and not (value > 0 or (name, value) == ("seed", 0)):
                 raise InputError(f"the training setting {name} must be {least}, not {value}")
 
+    @property
+    def all_epochs(self) -> int:
+        return self.epochs
+
+    def rate(self, epoch: int) -> float:
+        return self.learning_rate * self.decay**epoch
+
 
 class Recipe(Protocol):
     network: nn.Module
@@ -62,7 +69,7 @@ class Trainer:
     def run_epoch(self) -> float:
         epoch, schedule = len(self.losses), self.schedule
         self.recipe.network.train()
-        self.adam.param_groups[0]["lr"] = schedule.learning_rate * schedule.decay**epoch
+        self.adam.param_groups[0]["lr"] = schedule.rate(epoch)
         for normalizer in self.normalizers:
             normalizer.frozen = epoch >= schedule.normalizer_epochs
         samples = self.recipe.samples(epoch, np.random.default_rng([schedule.seed, epoch]))

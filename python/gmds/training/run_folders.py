@@ -15,10 +15,12 @@ from gmds.errors import GmdsWarning, InputError, newer_format
 from gmds.io.atomic import PathLike, write_json
 from gmds.io.dump_frames import first_step
 from gmds.io.text import numbered_lines
+from gmds.io.thermo_log import is_log
 from gmds.protocol import Protocol
 
 PROTOCOL_FILE = "protocol.json"
 PROTOCOL_VERSION = 1
+LOG_FILE = "log.lammps"
 
 _HEADER = [
     re.compile(rf"^\s*[-+.\d][-+.\deE\s]*\s{key}\b") for key in ("atoms", r"(xlo\s+xhi|avec)")
@@ -32,6 +34,7 @@ class RunFiles:
     dumps: tuple[Path, ...]  # one file, or the parts of one dump
     coefficients: Path | None = None
     atom_style: str | None = None
+    logs: tuple[Path, ...] = ()
 
 
 def find_runs(
@@ -49,8 +52,9 @@ def find_runs(
             problem = "is a file" if root.exists() else "does not exist"
             raise InputError(f"{root} {problem}; give a folder with a data file and a dump")
         found, orphans = _search(root, [], set())
-        for folder, data, dumps in found:
-            runs.setdefault(folder.resolve(), RunFiles(folder, data, dumps, script, atom_style))
+        for folder, data, dumps, logs in found:
+            files = RunFiles(folder, data, dumps, script, atom_style, logs)
+            runs.setdefault(folder.resolve(), files)
         if not found:
             lacking = f"{orphans[0]} has a dump but no data file" if orphans else "it has no dump"
             raise InputError(
@@ -93,7 +97,7 @@ def read_protocol(folder: PathLike) -> tuple[Protocol, dict[str, Any]] | None:
         raise InputError(f"cannot use {path}: {reason}") from error
 
 
-_Found = tuple[Path, Path, tuple[Path, ...]]
+_Found = tuple[Path, Path, tuple[Path, ...], tuple[Path, ...]]
 
 
 def _search(folder: Path, above: list[Path], seen: set[Path]) -> tuple[list[_Found], list[Path]]:
@@ -112,9 +116,11 @@ def _search(folder: Path, above: list[Path], seen: set[Path]) -> tuple[list[_Fou
         names = ", ".join(path.name for path in data[:3])
         raise InputError(
             f"{data[0].parent} has {len(data)} data files ({names}); keep only the one that the "
-            "run started from, and give each run its own folder"
+            "run started from, or that of the junctions to learn forces, and give each run its "
+            "own folder"
         )
-    found = [(folder, data[0], dumps)] if dumps and data else []
+    logs = tuple(path for path, kind in kinds.items() if kind == "log" or path.name == LOG_FILE)
+    found = [(folder, data[0], dumps, logs)] if dumps and data else []
     orphans = [folder] if dumps and not data else []
     for path in filter(Path.is_dir, entries):
         more, others = _search(path, [] if dumps else own, seen)
@@ -130,6 +136,8 @@ def _kind(path: Path) -> str | None:
     try:
         if first_step(path) is not None:
             return "dump"
+        if is_log(path):
+            return "log"
         with closing(numbered_lines(path)) as lines:
             header = [line[:200] for _, line in islice(lines, 1, 200)]
     except InputError as error:

@@ -5,8 +5,10 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import torch
 
 from gmds.errors import GmdsWarning, InputError
 from gmds.io.data_reader import read_data, units_in_title
@@ -16,7 +18,9 @@ from gmds.protocol import Protocol
 from gmds.training import dumped
 from gmds.training.consistency import misfits
 from gmds.training.from_rest import from_rest
+from gmds.training.logged_stress import at_strains, lacks_stress, logged_stress
 from gmds.training.run_folders import (
+    LOG_FILE,
     PROTOCOL_FILE,
     RunFiles,
     find_runs,
@@ -51,14 +55,25 @@ class Run:
     doubts: dict[str, str]  # warnings by subject
 
 
-def load_run(files: RunFiles, settings: dict[str, Any] | None = None) -> Trajectory:
+def load_run(
+    files: RunFiles, settings: dict[str, Any] | None = None, *, hidden: bool | None = False
+) -> Trajectory:
     """One run. `settings` are protocol fields, for what its files leave open."""
-    return load_runs([files], settings)[0].trajectory
+    return load_runs([files], settings, hidden=hidden)[0].trajectory
 
 
-def load_runs(files: Iterable[RunFiles], settings: dict[str, Any] | None = None) -> list[Run]:
-    """Many runs, with one warning for each kind of doubt."""
-    runs = [_read_run(each, settings or {}) for each in files]
+def load_runs(
+    files: Iterable[RunFiles],
+    settings: dict[str, Any] | None = None,
+    *,
+    hidden: bool | None = False,
+) -> list[Run]:
+    """Many runs, with one warning for each kind of doubt.
+
+    With `hidden`, the data file need not hold all forces. The stress then comes from the run's
+    log, and is NaN without one. None decides by whether the dump holds more atoms.
+    """
+    runs = [_read_run(each, settings or {}, hidden) for each in files]
     for subject, count in Counter(subject for run in runs for subject in run.doubts).items():
         first = next(run.doubts[subject] for run in runs if subject in run.doubts)
         others = f" (likewise in {count - 1} more of the runs)" if count > 1 else ""
@@ -72,7 +87,7 @@ def describe(runs: list[Run]) -> list[str]:
     return [f"{count} of {len(runs)} runs: {note}" for note, count in counts.items()]
 
 
-def _read_run(files: RunFiles, settings: dict[str, Any]) -> Run:
+def _read_run(files: RunFiles, settings: dict[str, Any], hidden: bool | None) -> Run:
     """The dump's headers come first, then the protocol file, then `settings`, then defaults."""
     record = read_protocol(files.folder) or read_protocol(files.data.parent)
     stated = vars(record[0]) if record else settings
@@ -87,12 +102,15 @@ def _read_run(files: RunFiles, settings: dict[str, Any]) -> Run:
     network = read_data(
         files.data, coefficients=files.coefficients, atom_style=files.atom_style, protocol=protocol
     )
-    recording = read_recording(files.dumps, network, protocol.axis, protocol)
+    recording = read_recording(
+        files.dumps, network, protocol.axis, protocol, others=hidden is not False
+    )
+    hidden = bool(hidden or recording.others)
     if dumped.rounding(recording) > dumped.RUINOUS_ROUNDING:
         raise InputError(dumped.too_few_digits(recording))
 
     notes = ["frames before the compression are left out"] if recording.skipped else []
-    recording, mended = from_rest(recording, protocol)
+    whole, (recording, mended) = recording, from_rest(recording, protocol)
     known = {*stated, *(name for name in ("units", "timestep") if getattr(recording, name))}
     if "rate" in stated and "timestep" not in known and recording.strain:
         steps = int(recording.steps[-1] - recording.steps[0])
@@ -101,7 +119,26 @@ def _read_run(files: RunFiles, settings: dict[str, Any]) -> Run:
         known.add("timestep")
     trajectory = dumped.complete(recording, protocol)
     notes = [*_summary(trajectory, known), *notes, *filter(None, [mended])]
-    return Run(files, trajectory, tuple(notes), _doubts(recording, trajectory, settings))
+    doubts = _doubts(recording, trajectory, settings, hidden)
+    if hidden:
+        trajectory, source = _with_logged_stress(trajectory, whole, files)
+        ignored = ["atoms that are not in the data file are ignored"] * (whole.others > 0)
+        notes += [*ignored, source]
+    return Run(files, trajectory, tuple(notes), doubts)
+
+
+def _with_logged_stress(
+    run: Trajectory, dump: Recording, files: RunFiles
+) -> tuple[Trajectory, str]:
+    """With a note on where the stress came from."""
+    # A folder may also hold the screen's output, or the log of some other job.
+    for path in sorted(files.logs, key=lambda path: path.name != LOG_FILE):
+        logged = logged_stress(path, dump, run.protocol)
+        if logged is not None:
+            return replace(run, stress=at_strains(run, dump, logged)), "stress from the LAMMPS log"
+    lacking = f"the log {lacks_stress(run.protocol)}" if files.logs else f"there is no {LOG_FILE}"
+    unknown = replace(run, stress=torch.full_like(run.stress, math.nan))
+    return unknown, f"no stress, as {lacking}; only the data file's springs set the forces' scale"
 
 
 def _summary(trajectory: Trajectory, known: set[str]) -> list[str]:
@@ -122,9 +159,10 @@ def _summary(trajectory: Trajectory, known: set[str]) -> list[str]:
 
 
 def _doubts(
-    recording: Recording, trajectory: Trajectory, settings: dict[str, Any]
+    recording: Recording, trajectory: Trajectory, settings: dict[str, Any], hidden: bool
 ) -> dict[str, str]:
-    doubts = {subject: f"{recording.name}: {text}" for subject, text in misfits(trajectory).items()}
+    found = {} if hidden else misfits(trajectory)
+    doubts = {subject: f"{recording.name}: {text}" for subject, text in found.items()}
     if dumped.rounding(recording) > dumped.NOTICEABLE_ROUNDING:
         doubts["digits"] = dumped.too_few_digits(recording)
     for name in (*_ASSUMABLE, "rate", "axis"):

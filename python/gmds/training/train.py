@@ -57,29 +57,59 @@ def train(
     schedule = make_schedule(
         module, {k: v for k, v in chosen.items() if v is not None}, options or {}
     )
-    loaded = gather_runs(folders, output, settings, note, coefficients, atom_style)
+    learning = getattr(module, "LEARNS_FORCES", False)
+    loaded = gather_runs(folders, output, settings, note, coefficients, atom_style, learning)
     runs = [run.trajectory for run in loaded]
+    return fit(
+        lambda: module.Recipe(runs, schedule, device),
+        output,
+        preset=preset,
+        schedule=schedule,
+        data=data_ranges(runs, with_stress=learning),
+        resume=resume,
+        progress=progress,
+    )
+
+
+def fit(
+    make_recipe: Callable[[], Any],
+    output: PathLike,
+    *,
+    preset: str,
+    schedule: Schedule,
+    data: dict[str, Any],
+    resume: bool | None = None,
+    progress: Callable[[int, int, str], None] | None = None,
+) -> dict[str, Any]:
+    """Run a recipe's epochs, with checkpoints, and export it. `data` describes what it learns."""
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(schedule.seed)
-        recipe = module.Recipe(runs, schedule, device)
-    training = {"settings": asdict(schedule), **data_ranges(runs)}
+        recipe = make_recipe()
+    training = {"settings": asdict(schedule), **data}
     path = checkpoint_path(output)
     earlier = _resumable(path, preset, training, resume)
 
     with summing_over_ranks() as sum_over_ranks:
         trainer = Trainer(recipe, schedule, sum_over_ranks)
 
-        def snapshot() -> Checkpoint:
-            return trainer.checkpoint({"preset": preset, **recipe.metadata(), "training": training})
+        def save() -> None:
+            described = {"preset": preset, **recipe.metadata(), "training": training}
+            write_checkpoint(path, trainer.checkpoint(described))
+
+        def save_report() -> None:
+            training.update(recipe.report())
+            save()
 
         if earlier:
             recipe.view = view_of(earlier.metadata)  # format 1 goes on as it began
             trainer.restore(earlier)
-        while len(trainer.losses) < schedule.epochs:
+        while len(trainer.losses) < schedule.all_epochs:
             loss = trainer.run_epoch()
-            parallel.on_root(lambda: write_checkpoint(path, snapshot()))
+            parallel.on_root(save)
             if progress and parallel.is_root():
-                progress(len(trainer.losses), schedule.epochs, f"loss {loss:.4g}")
+                progress(len(trainer.losses), schedule.all_epochs, f"loss {loss:.4g}")
+        if hasattr(recipe, "report"):
+            parallel.on_root(save_report)
     metadata = parallel.on_root(lambda: export(path, output))
     return {"model": str(output), "checkpoint": str(path), "losses": trainer.losses, **metadata}
 
@@ -99,13 +129,14 @@ def gather_runs(
     note: Callable[[str], None] | None,
     coefficients: PathLike | None,
     atom_style: str | None,
+    hidden: bool = False,
 ) -> list[Run]:
     """Load the runs, once it is clear that `output` can be written without harming them."""
     paths = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
     found = find_runs(paths, coefficients=coefficients, atom_style=atom_style)
     for files in found:
-        refuse_overwriting(output, files.data, *files.dumps)
-    runs = load_runs(found, settings)
+        refuse_overwriting(output, files.data, *files.dumps, *files.logs)
+    runs = load_runs(found, settings, hidden=hidden)
     if note and parallel.is_root():
         note("\n".join(describe(runs)))
     return runs
@@ -117,7 +148,9 @@ def checkpoint_path(output: PathLike) -> Path:
 
 def _preset_module(preset: str) -> ModuleType:
     if preset not in PRESETS:
-        raise InputError(f"unknown preset {preset!r}; use {' or '.join(PRESETS)}")
+        raise InputError(
+            f"unknown preset {preset!r}; use {', '.join(PRESETS[:-1])} or {PRESETS[-1]}"
+        )
     return registry.load(registry.RECIPES[preset])
 
 
@@ -135,7 +168,7 @@ def make_schedule(
     return module.Settings(**{**chosen, **options})
 
 
-def data_ranges(runs: list[Trajectory]) -> dict[str, Any]:
+def data_ranges(runs: list[Trajectory], with_stress: bool = False) -> dict[str, Any]:
     def span(values: Iterable[Any]) -> list[Any]:
         ordered = sorted(values)
         return ordered[:1] + ordered[-1:]
@@ -146,6 +179,8 @@ def data_ranges(runs: list[Trajectory]) -> dict[str, Any]:
         digest.update(json.dumps(run.protocol.to_dict()).encode())
         for values in (run.displacement, run.network.stiffness):
             digest.update(values.numpy().tobytes())
+        if with_stress:
+            digest.update(run.stress.numpy().tobytes())
     present = {
         "bond": True,
         "angle": any(len(run.network.angles) for run in runs),
@@ -182,7 +217,8 @@ def _resumable(
         facts(preset, training),
     )
     changed = [name for name in now if before.get(name) != now[name]]
-    if not changed or (resume and changed == ["epochs"] and len(saved.losses) <= now["epochs"]):
+    done = len(saved.losses) - now.get("constant_epochs", 0)
+    if not changed or (resume and changed == ["epochs"] and done <= now["epochs"]):
         return saved
     if resume:
         raise InputError(

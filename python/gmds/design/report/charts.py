@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gmds.design.report import style
+from gmds.design.report import style, text
 from gmds.design.report.text import label
 from gmds.design.result import Design
 
@@ -13,7 +13,7 @@ BINS = 40
 
 
 def progress(design: Design) -> Figure:
-    """Poisson's ratio by epoch, with LAMMPS's measurements; and what the design gave up."""
+    """Poisson's ratio by epoch, with the judge's measurements; and what the design gave up."""
     figure, (ratio, cost) = _two_charts(right=0.93)
     names = [name for name in design.history[0] if "poisson_ratio" in name]
     title, unit = ("Poisson's ratio", "ν") if names else ("Distance from the target", "tolerances")
@@ -28,7 +28,7 @@ def progress(design: Design) -> Figure:
         (r["epoch"], r["validated"][n]) for r in design.rounds if "miss" in r for n in names
     ]
     if measured:
-        ratio.plot(*zip(*measured, strict=True), "o", color=style.GREEN, label="LAMMPS")
+        ratio.plot(*zip(*measured, strict=True), "o", color=style.GREEN, label=_judge(design))
     ratio.set(title=f"{title} by epoch", xlabel="epoch", ylabel=unit)
     if names:
         ratio.legend()
@@ -62,7 +62,7 @@ def response(design: Design) -> Figure:
     for name, measured, line, color in (
         ("Input", design.initial, "-", style.MUTED),
         ("Predicted", design.predicted, "-", style.RED),
-        ("LAMMPS", design.validated, "o", style.GREEN),
+        (_judge(design), design.validated, "o", style.GREEN),
     ):
         if measured and measured.get("stress"):
             strain = 100 * np.array(measured["strain"])
@@ -98,3 +98,7 @@ def _two_charts(right: float) -> tuple[Figure, list[Axes]]:
 
 def _series(design: Design, name: str) -> np.ndarray:
     return np.array([entry[name] for entry in design.history])
+
+
+def _judge(design: Design) -> str:
+    return text.heading({"validator": design.judge})

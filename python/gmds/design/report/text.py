@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from gmds.design.judges import TITLES
+
 Result = dict[str, Any]  # as in result.json
 
 STAGES = {"initial": "Input", "predicted": "Predicted", "validated": "LAMMPS"}
@@ -20,12 +22,22 @@ def label(name: str) -> str:
     return LABELS.get(name, name)
 
 
+def judge(result: Result) -> str:
+    """Who validated, for the middle of a sentence."""
+    return TITLES[result.get("validator") or "lammps"]
+
+
+def heading(result: Result) -> str:
+    name = judge(result).removeprefix("the ")
+    return name[0].upper() + name[1:]
+
+
 def table(result: Result) -> list[list[str]]:
     """The header, then one row for each quantity; the targeted ones come first."""
     targets = result["targets"]
     stages = [stage for stage in STAGES if result[stage]]
     measured = [n for n, value in result["initial"].items() if isinstance(value, float)]
-    rows = [["", "Target", *(STAGES[stage] for stage in stages)]]
+    rows = [["", "Target", *((STAGES | {"validated": heading(result)})[stage] for stage in stages)]]
     for name in dict.fromkeys([*targets, *measured]):
         cells = [_cell(result[stage].get(name), targets.get(name)) for stage in stages]
         rows.append([label(name), _aim(targets[name]) if name in targets else "", *cells])
@@ -36,8 +48,13 @@ def verdict(result: Result) -> str:
     if not result["target_met"]:
         return "Target not met"
     if not result["targets"]:
-        return "Measured in LAMMPS" if result["validated"] else "Not validated"
-    return "Confirmed by LAMMPS" if result["validated"] else "Predicted to be met, not validated"
+        where = "in LAMMPS" if judge(result) == "LAMMPS" else f"by {judge(result)}"
+        return f"Measured {where}" if result["validated"] else "Not validated"
+    return (
+        f"Confirmed by {judge(result)}"
+        if result["validated"]
+        else "Predicted to be met, not validated"
+    )
 
 
 def modulus_ratio(result: Result) -> float | None:
@@ -56,7 +73,7 @@ def summary(result: Result) -> str:
     seconds = result["seconds"]
     effort = f"{result['epochs']} epochs in {seconds['design']:.1f} s, RMSD {result['rmsd']:.3g}"
     if result["validated"]:
-        effort += f"; LAMMPS took {seconds['validation']:.1f} s"
+        effort += f"; {judge(result)} took {seconds['validation']:.1f} s"
     return "\n".join([*lines, f"{verdict(result)}. {effort}."])
 
 

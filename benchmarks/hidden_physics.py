@@ -1,0 +1,74 @@
+"""Three kinds of physics that a data file leaves out, and the LAMMPS runs that show them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from gmds import Network, Protocol
+from gmds.datasets import make_dataset, with_angles, with_struts
+
+KINDS = ("displacement", "stiffness", "pruning")
+# Ten times the reference protocol's MD step moves ν by under 0.0001.
+QUICK = Protocol(timestep=0.1, piston_damp=5000.0, stride=500)
+
+
+def stiffening(network: Network) -> Network:
+    """E = K d² (1 − 5 ε + 50 ε²): 60% more force at 5% compression. Angles have K = 0.01."""
+    stiffness, rest = network.stiffness, network.rest_length
+    cubic, quartic = -5 * stiffness / rest, 50 * stiffness / rest**2
+    return with_angles(network, 0.01).with_law("bond", "class2", rest, stiffness, cubic, quartic)
+
+
+@dataclass(frozen=True)
+class Case:
+    title: str
+    detail: Callable[[Network], Network]
+    protocol: Protocol
+    beads: tuple[int, int]  # in training
+    dimension: int = 2
+    lowest: float = -0.5  # ν among the unseen networks
+
+    def training_runs(self, folder: Path) -> Path:
+        return self._runs(folder / "training", 48, seed=1, ratios=(0.1, 0.4), beads=self.beads)
+
+    def unseen_runs(self, folder: Path, seed: int) -> Path:
+        ratios = (self.lowest, -0.1)
+        return self._runs(folder / f"unseen-{seed}", 18, seed=seed, ratios=ratios, beads=(150, 200))
+
+    def large_run(self, folder: Path, seed: int) -> Path:
+        ratios = (-0.35, -0.2)
+        return self._runs(folder / f"large-{seed}", 1, seed=seed, ratios=ratios, beads=(2000, 2000))
+
+    def _runs(
+        self,
+        folder: Path,
+        count: int,
+        *,
+        seed: int,
+        ratios: tuple[float, float],
+        beads: tuple[int, int],
+    ) -> Path:
+        make_dataset(
+            folder,
+            count,
+            kind=KINDS,
+            poisson_range=ratios,
+            beads=beads,
+            dimension=self.dimension,
+            seed=seed,
+            protocol=self.protocol,
+            detail=self.detail,
+        )
+        return folder
+
+
+CASES = {
+    "struts": Case("Bendable struts", with_struts, QUICK, (60, 100)),
+    "stiffening": Case(
+        "Stiffening bonds and angles, 5%",
+        stiffening,
+        QUICK.replace(strain=0.05, stride=2500),
+        (60, 100),
+    ),
+    "solid": Case("Bendable struts in 3D", with_struts, QUICK, (64, 80), dimension=3, lowest=-0.3),
+}

@@ -1,0 +1,44 @@
+// What a `forces` model is asked, and what it answers. forces/network.py describes both.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "geometry.h"
+
+namespace gmds {
+
+struct Structure {
+  int dimension = 0;
+  std::int64_t beads = 0;
+  std::vector<std::array<std::int64_t, 2>> ends{};  // per bond
+  std::vector<Vec3> vectors{};
+  std::vector<double> stiffness{};
+  double force = 0, length = 0;  // the typical K l and l, over all ranks
+  double width = 0;              // of a cut sheet's struts, or 0
+};
+
+struct LearnedTerms {
+  std::vector<double> struts;                     // a row per bond
+  std::vector<std::array<std::int64_t, 2>> legs;  // per corner: two ends of bonds
+  std::vector<double> corners;                    // a row per corner
+  std::vector<double> mass_factors;               // per bead
+  std::vector<double> strange;  // per bead and input: 1 if far outside the training's range
+};
+
+inline constexpr std::array kInputs{"stiffnesses", "lengths", "angles"};
+
+// The typical K l is a power mean, and the typical l the harmonic mean. Designs barely move those,
+// and hidden forces do not change with a design.
+inline constexpr double kForcePower = 0.1;
+
+// Of a rotation's site, over its bead's.
+inline constexpr double kHiddenMass = 1e-9;
+
+// For Python and the fix alike. `shares` has the share of strange beads for each input.
+std::string range_caution(std::span<const double> shares, double strain, double trained_strain);
+
+}  // namespace gmds
