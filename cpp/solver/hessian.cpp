@@ -75,6 +75,14 @@ Hessian<D, Scalar>::Vector Hessian<D, Scalar>::zeros() const {
 }
 
 template <int D, class Scalar>
+Mat<D> Hessian<D, Scalar>::matrix_at(const Packed<Scalar>& matrices, std::size_t index) {
+  Mat<D> block;
+  Layout::for_entries(const_cast<Scalar*>(matrices.data()), index,
+                      [&](Scalar entry, int a, int b) { block(a, b) = entry; });
+  return block;
+}
+
+template <int D, class Scalar>
 void Hessian<D, Scalar>::assemble(const Problem<D>& problem) {
   const double per_stiffness = 1 / system_->mean_stiffness;
   for (std::size_t i = 0; i < problem.weights.size(); ++i) {
@@ -144,9 +152,7 @@ GMDS_VECTORISED void Hessian<D, Scalar>::invert_diagonal(std::size_t begin, std:
       pack_at(inverse_.data(), D * pack + k) = sum;
     }
     for (std::size_t bead = pack * Layout::kBeads; bead < (pack + 1) * Layout::kBeads; ++bead) {
-      Mat<D> block;
-      Layout::for_entries(inverse_.data(), bead,
-                          [&](Scalar entry, int a, int b) { block(a, b) = entry; });
+      Mat<D> block = matrix_at(inverse_, bead);
       block = 0.5 * (block + transposed(block));
       block = bead < system_->mobile.size() ? safe_inverse(block, system_->mobile[bead])
                                             : safe_inverse(block);
@@ -219,6 +225,41 @@ double Hessian<D, Scalar>::multiply(Vector& direction, Vector& product) const {
   const Border border = Border::of([&](int k) { return sums[1 + k]; });
   product.box = border + corner_ * direction.box;
   return sums[0] + dot(direction.box, border + product.box);
+}
+
+template <int D, class Scalar>
+SparseMatrix Hessian<D, Scalar>::upper_triangle() const {
+  SparseMatrix matrix{.values = {}, .rows = {}, .column_start = {0}};
+  const std::size_t most = D * D * (sparsity_.columns.size() / 2 + system_->masses.size());
+  matrix.values.reserve(most);
+  matrix.rows.reserve(most);
+  const auto mobile = [&](std::size_t i) { return system_->mobile_part(i, Vec<D>::all(1)); };
+  std::vector<std::pair<std::size_t, Mat<D>>> row;
+  for (std::size_t i = 0; i < system_->masses.size(); ++i) {
+    const std::size_t pack = i / Layout::kBeads;
+    Mat<D> own = weights_[Layout::kWidth * i] * matrix_at(metric_, 0);
+    row.clear();
+    for (std::size_t g = sparsity_.pack_start[pack]; g < sparsity_.pack_start[pack + 1]; ++g) {
+      const std::size_t slot = g * Layout::kBeads + i % Layout::kBeads, j = sparsity_.columns[slot];
+      const Mat<D> block = matrix_at(blocks_, slot);
+      if (j != i) own = own + -1 * block;
+      if (j < i) row.emplace_back(j, block);
+    }
+    row.emplace_back(i, own);
+    std::ranges::sort(row, {}, [](const auto& entry) { return entry.first; });
+    for (int a = 0; a < D; ++a) {
+      for (const auto& [j, block] : row) {
+        const Vec<D> values = mobile(i)[a] * (mobile(j) * block.rows[a]);
+        for (int b = 0; b < (j == i ? a + 1 : D); ++b) {
+          matrix.rows.push_back(static_cast<std::int32_t>(D * j + b));
+          matrix.values.push_back(values[b]);
+        }
+      }
+      matrix.values.back() += 1 - mobile(i)[a];
+      matrix.column_start.push_back(static_cast<std::int32_t>(matrix.rows.size()));
+    }
+  }
+  return matrix;
 }
 
 template class Hessian<2, float>;

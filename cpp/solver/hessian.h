@@ -16,6 +16,12 @@
 
 namespace gmds {
 
+// Compressed by columns, with ascending rows.
+struct SparseMatrix {
+  std::vector<double> values;
+  std::vector<std::int32_t> rows, column_start;
+};
+
 template <int D, class Scalar>
 class Hessian {
  public:
@@ -46,6 +52,10 @@ class Hessian {
   }
   [[nodiscard]] Border precondition(const Border& r) const { return box_inverse_ * r; }
 
+  // Of the bead part, on one rank, for a direct solver. A prescribed component is cut off from the
+  // others, and has a 1 on the diagonal.
+  [[nodiscard]] SparseMatrix upper_triangle() const;
+
   [[nodiscard]] Vector zeros() const;
   [[nodiscard]] std::size_t packs() const { return sparsity_.pack_start.size() - 1; }
   [[nodiscard]] const System<D>& system() const { return *system_; }
@@ -54,6 +64,7 @@ class Hessian {
  private:
   using Sums = std::array<double, 1 + Box<D>::kEntries>;
 
+  [[nodiscard]] static Mat<D> matrix_at(const Packed<Scalar>& matrices, std::size_t index);
   void add_terms();
   void add_border(std::size_t index, double load);
   void invert_diagonal(std::size_t begin, std::size_t end);

@@ -4,8 +4,10 @@ from importlib import import_module
 from typing import Any
 
 ENGINES = {
+    "fem": "sheet:compress_sheet",
     "gmds": "simulator.rollout:Simulator",
     "lammps": "lammps.reference:compress_reference",
+    "linear": "engines:LinearEngine",
     "md": "physics.md:compress_md",
     "static": "paper.static:static_engine",
 }
