@@ -12,7 +12,7 @@ install: .venv/installed
 
 # Built against the environment's own torch, so that a change recompiles only what it touches.
 .venv/installed: $(SOURCES) .venv/tools
-	$(BIN)/pip install --quiet --no-build-isolation --config-settings=build-dir=build ".[dev]"
+	$(BIN)/pip install --quiet --no-build-isolation --config-settings=build-dir=build ".[dev,sheet]"
 	touch $@
 
 .venv/tools: pyproject.toml
