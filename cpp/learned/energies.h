@@ -144,18 +144,38 @@ struct Corner {
   static Response<kStrains> respond(const Vec<kStrains>& g, const double* c) {
     Mat<kStrains> twice;
     for_form([&](int k, int m, int n) { twice(m, n) = twice(n, m) = 2 * c[k]; });
-    const Vec<kStrains> first = twice * g;
-    return {dot(g, first) / 2, first, twice};
+    const auto [angles, slopes, curvatures] = as_angles(g);
+    const Vec<kStrains> first = twice * angles;
+    const auto second = [&](int m, int n) {
+      return slopes[m] * twice(m, n) * slopes[n] + (m == n ? first[m] * curvatures[m] : 0);
+    };
+    return {dot(angles, first) / 2, slopes * first, Mat<kStrains>::of(second)};
   }
 
-  static void add_gradient(const Vec<kStrains>& g, const Vec<kStrains>& rates, const double* /*c*/,
-                           double* sums) {
+  static void add_gradient(const Vec<kStrains>& sines, const Vec<kStrains>& sine_rates,
+                           const double* /*c*/, double* sums) {
+    const auto [g, slopes, curvatures] = as_angles(sines);
+    const Vec<kStrains> rates = slopes * sine_rates;
     for_form([&](int k, int m, int n) {
       sums[k] += (m == n ? 1 : 2) * (g[m] * rates[n] + g[n] * rates[m]);
     });
   }
 
  private:
+  // With first and second derivatives. The bends come as sines, and the first terms of the arcsine
+  // undo that: in sines, a wide opening would get cheaper as the bead turns away.
+  static std::array<Vec<kStrains>, 3> as_angles(const Vec<kStrains>& g) {
+    std::array<Vec<kStrains>, 3> found{g, Vec<kStrains>::of([](int) { return 1.0; }), {}};
+    for (int m = 2; m < kStrains; ++m) {
+      const Jet sine{g[m], 1, 1, 0}, square = squared(sine);
+      const Jet angle = sine * (1 + square * (1.0 / 6 + (3.0 / 40) * square));
+      found[0][m] = angle.value;
+      found[1][m] = angle.first;
+      found[2][m] = angle.mixed;
+    }
+    return found;
+  }
+
   // The upper triangle, row by row.
   template <class Visit>
   static void for_form(const Visit& visit) {

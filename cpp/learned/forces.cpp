@@ -34,6 +34,16 @@ void offer(TermList& list, int owned_sites, const std::array<Link<3>, 3>& links,
   list.coefficients.insert(list.coefficients.end(), coefficients.begin(), coefficients.end());
 }
 
+void require_springs_alone(const Topology& topology, Communicator& ranks) {
+  const bool others = std::ranges::any_of(topology.lists, [](const TermList& list) {
+    const auto& law = kLaws[list.law];
+    return !list.links.empty() && (law.family != Family::kBond || law.name != "harmonic");
+  });
+  if (ranks.max(others ? 1 : 0) > 0) {
+    fail("a cut sheet is drawn by harmonic bonds alone; leave out angles, pairs and other laws");
+  }
+}
+
 }  // namespace
 
 LearnedForces::LearnedForces(Model& model, int dimension, Communicator& host)
@@ -91,6 +101,7 @@ Structure LearnedForces::describe(const Topology& topology) {
 }
 
 Topology LearnedForces::added_to(Topology topology) {
+  if (width_ > 0) require_springs_alone(topology, *host_);
   const Structure structure = describe(topology);
   const LearnedTerms found = model_->learn(structure);
   count_strangers(found, topology.owned);

@@ -35,8 +35,8 @@ inline constexpr std::array kInputs{"stiffnesses", "lengths", "angles"};
 // and hidden forces do not change with a design.
 inline constexpr double kForcePower = 0.1;
 
-// Of a rotation's site, over its bead's.
-inline constexpr double kHiddenMass = 1e-9;
+// Of a rotation's site, over its bead's: just enough for sub-steps to follow a strut that buckles.
+inline constexpr double kHiddenMass = 1e-5;
 
 // For Python and the fix alike. `shares` has the share of strange beads for each input.
 std::string range_caution(std::span<const double> shares, double strain, double trained_strain);

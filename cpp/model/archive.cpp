@@ -66,7 +66,7 @@ std::string read_model_archive(const std::string& path) {
   std::error_code error;
   const std::uintmax_t size = std::filesystem::file_size(path, error);
   if (error == std::errc::no_such_file_or_directory) {
-    fail("model file ", path, " does not exist; give a file, default, paper or none");
+    fail("model file ", path, " does not exist; give a file, default, paper, sheet or none");
   }
   std::ifstream file(path, std::ios::binary);
   if (error || !file) fail("cannot read model file ", path, error ? ": " + error.message() : "");

@@ -10,6 +10,7 @@ from gmds.cli.options import (
     ItpoOption,
     JsonFlag,
     ModelOption,
+    SheetOption,
     itpo_interval,
     print_result,
     with_protocol_options,
@@ -22,8 +23,9 @@ from gmds.protocol import Protocol
 def command(
     file: Annotated[Path, typer.Argument(help="A LAMMPS data file.")],
     settings: dict[str, Any],
-    engine: Annotated[str, typer.Option(help="gmds, lammps or md.")] = "gmds",
+    engine: Annotated[str, typer.Option(help="gmds, linear, lammps, md or fem.")] = "gmds",
     model: ModelOption = "default",
+    sheet: SheetOption = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Write a dump.")] = None,
     itpo: ItpoOption = "1",
     device: DeviceOption = "cpu",
@@ -36,7 +38,7 @@ def command(
     protocol = Protocol(**settings)
     if engine == "static":
         raise InputError("the static predictor makes no trajectory; use gmds, lammps or md")
-    from gmds.engines import make_engine
+    from gmds.engines import FRICTIONLESS, make_engine
     from gmds.friction import check_friction
     from gmds.io import write_dump
     from gmds.io.atomic import refuse_overwriting
@@ -48,21 +50,25 @@ def command(
     network = Network.read(
         file, coefficients=coefficients, atom_style=atom_style, boundary=boundary, protocol=protocol
     )
-    run = make_engine(engine, model=model, device=device, itpo=itpo_interval(itpo))
+    run = make_engine(engine, model=model, device=device, itpo=itpo_interval(itpo), sheet=sheet)
     start = time.perf_counter()
     trajectory = run(network, protocol)
+    seconds = time.perf_counter() - start
+    # The pressures come from the force field, which finite elements do not have.
+    pressure = None if engine == "fem" else pressures(trajectory)
     result: dict[str, Any] = {
         "poisson_ratio": poisson_ratio(trajectory).item() if protocol.is_uniaxial else None,
         "youngs_modulus": youngs_modulus(trajectory).item(),
         "strain": trajectory.strain.tolist(),
         "stress": trajectory.stress.tolist(),
-        "seconds": time.perf_counter() - start,
+        "seconds": seconds,
         "relaxation_residual": trajectory.residual,
         "box_strains": {name: value.item() for name, value in box_strains(trajectory).items()},
-        "pressures": {name: value.item() for name, value in pressures(trajectory).items()},
+        "pressures": pressure and {name: value.item() for name, value in pressure.items()},
         "protocol": trajectory.protocol.to_dict(),
     }
-    check_friction(trajectory)
+    if engine not in FRICTIONLESS:
+        check_friction(trajectory)
     if output:
         write_dump(output, trajectory)
     if protocol.is_uniaxial:

@@ -12,6 +12,7 @@ from gmds.cli.options import (
     DeviceOption,
     JsonFlag,
     ModelOption,
+    SheetOption,
     print_result,
     with_protocol_options,
 )
@@ -52,12 +53,20 @@ def command(
     ] = None,
     vary: Annotated[str, Option(help="positions, stiffness or both.")] = "both",
     stiffness_range: Annotated[
-        tuple[float, float], Option(metavar="LO HI", help="Bounds on each bond's multiplier.")
-    ] = (0.01, 5.0),
+        tuple[float, float] | None,
+        Option(metavar="LO HI", help="Bounds on each multiplier: 0.01 5, or for a sheet 0.5 2."),
+    ] = None,
     min_length: Annotated[float, Option(help="As a ratio to the input's rest length.")] = 0.3,
     min_angle: Annotated[float, Option(help="Between neighbouring bonds, in degrees.")] = 20.0,
     max_rmsd: Annotated[float | None, Option(help="Limit the beads' RMS move.")] = None,
-    engine: Annotated[str, Option(help="What gives the gradients: gmds, md or static.")] = "gmds",
+    sheet: SheetOption = None,
+    min_width: Annotated[float | None, Option(help="The narrowest strut of a sheet.")] = None,
+    min_hole: Annotated[
+        float | None, Option(help="The least diameter of a sheet's holes. Default: half of W.")
+    ] = None,
+    engine: Annotated[
+        str, Option(help="What gives the gradients: gmds, linear, md or static.")
+    ] = "gmds",
     model: ModelOption = "default",
     device: DeviceOption = "cpu",
     epochs: Annotated[int, Option(help="The most steps; it stops once converged.")] = 500,
@@ -72,7 +81,7 @@ def command(
     boundary: BoundaryOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Design a network for a target response, and confirm it in LAMMPS.
+    """Design a network for a target, and confirm it in LAMMPS or by finite elements.
 
     Targets combine. With several files, or --poisson, --stress-scale, --pocket-poisson or
     --pocket-load given several times, each combination is designed in a folder inside DIR, spread

@@ -13,7 +13,11 @@ from gmds.protocol import Protocol
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 ModelOption = Annotated[
-    str, typer.Option(help="A model file, a shipped name (default, paper), or none.")
+    str, typer.Option(help="A model file, a shipped name (default, paper, sheet), or none.")
+]
+SheetOption = Annotated[
+    float | None,
+    typer.Option(metavar="W", help="For the sheet that is cut with struts W × K × l0 wide."),
 ]
 DeviceOption = Annotated[str, typer.Option(help="Where the graph network runs: cpu or cuda.")]
 ItpoOption = Annotated[

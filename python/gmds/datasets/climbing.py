@@ -127,7 +127,7 @@ def _random_moves(best: Candidate, reach: float, random: np.random.Generator) ->
     step *= chosen[:, None] * reach / max(reach, gains[chosen].sum())
     limits = best.region.limits_near(best.vector, lengths_of(step).max())
     while step.any():
-        rows = [limit(start + step) for limit in limits]
+        rows = [limit(start + step) for limit in limits if callable(limit)]
         blocked = np.concatenate([row.beads[row.slack < 0].ravel() for row in rows])
         if not step[blocked].any():
             break

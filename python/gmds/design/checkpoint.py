@@ -71,7 +71,9 @@ class Checkpoint:
         if version > FORMAT_VERSION:
             raise newer_format(str(self.path), version, FORMAT_VERSION)
         current = json.loads(json.dumps(self.identity))
-        for name, value in (dict.fromkeys(LATER_FIELDS) | identity).items():
+        # An older checkpoint lacks the settings that came later.
+        used = [name for name, value in current.items() if value]
+        for name, value in (dict.fromkeys([*LATER_FIELDS, *used]) | identity).items():
             if current.get(name) != value:
                 brief = not isinstance(value, list | dict) and name != "network"
                 detail = f" was {value}, not {current.get(name)}" if brief else " has changed"

@@ -11,7 +11,7 @@ from gmds.trajectory import Engine, Trajectory
 Advance = Callable[[int, int, str], None]
 
 # As result.json names them, and as a sentence does.
-TITLES = {"lammps": "LAMMPS", "custom": "the validator"}
+TITLES = {"lammps": "LAMMPS", "fem": "finite elements", "custom": "the validator"}
 UNJUDGED = (
     "the design is not validated: LAMMPS does not know this model's learned forces, and a run of "
     "the bare springs would confirm nothing. Give gmds.optimize a validator that runs your "
@@ -30,9 +30,13 @@ class Judge:
 
 
 def choose_judge(
-    validator: Engine | None, learned: bool, given: Network, advance: Advance
+    validator: Engine | None,
+    learned: bool,
+    given: Network,
+    advance: Advance,
+    elements: Engine | None = None,
 ) -> Judge | None:
-    """`given` is the design's input. Nobody can judge learned forces but the user."""
+    """`given` is the input. Only the user, or a sheet's `elements`, can judge learned forces."""
 
     def lammps(candidate: Network, protocol: Protocol) -> Trajectory:
         from gmds.lammps.reference import compress_reference
@@ -58,6 +62,8 @@ def choose_judge(
             )
         return run.of_beads(candidate)
 
+    if validator is None and elements:
+        return Judge("fem", elements)
     if validator is None:
         return None if learned else Judge("lammps", lammps)
     if not callable(validator):

@@ -25,6 +25,8 @@ class Rows(NamedTuple):
     margin: Array  # (C,) the slack to aim at
     beads: Indices  # (C, k)
     gradient: Array  # (C, k, D) of the slack, by each bead's move
+    bonds: Indices | None = None  # (C, j), if it also depends on multipliers
+    by_logarithms: Array | None = None  # (C, j)
 
 
 class Limit(Protocol):

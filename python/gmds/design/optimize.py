@@ -6,20 +6,21 @@ import warnings
 from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gmds.checks import check_network, check_pairs_agree
 from gmds.design import checkpoint
 from gmds.design.goals import Curve, Goals, load_curve
+from gmds.design.holes import HoleLimit
 from gmds.design.judges import UNJUDGED, Advance, choose_judge
 from gmds.design.objectives import Measure, Target, terms_of
 from gmds.design.problem import compress_axes
 from gmds.design.procedure import Procedure
 from gmds.design.region import Region
 from gmds.design.result import Design
-from gmds.design.settings import Settings, plain
+from gmds.design.settings import SHEET_RANGE, Settings, plain
 from gmds.design.variables import Variables
-from gmds.engines import make_engine
+from gmds.engines import LinearEngine, make_engine
 from gmds.errors import BranchWarning, ConvergenceError, GmdsWarning, InputError, RangeWarning
 from gmds.friction import check_friction
 from gmds.io.atomic import PathLike, refuse_overwriting, write_json, write_text
@@ -31,7 +32,11 @@ from gmds.physics.scales import for_design, for_dynamics
 from gmds.protocol import Protocol
 from gmds.trajectory import Engine
 
+if TYPE_CHECKING:
+    from gmds.design.sheets import Elements
+
 NETWORK_FILE, SCRIPT_FILE, RESULT_FILE = "network.data", "in.validate", "result.json"
+CUT_FILES = ("cut.svg", "cut.dxf", "cut.stl")
 FREE_ON_RESUME = ("epochs", "validate", "validations")
 
 
@@ -62,7 +67,8 @@ def optimize(
 
     `validator` is a function from a network and a protocol to a trajectory, which then has the last
     word in place of LAMMPS's run of the springs. It may add beads. A design through learned forces
-    is validated only by such a function.
+    is validated only by such a function. With `sheet`, the design is of the cut sheet, at small
+    strain, and finite elements validate it.
     """
     settings, protocol, curve = _understand(options, protocol)
     if objective is None and not settings.has_target:
@@ -71,7 +77,11 @@ def optimize(
             "pocket-poisson, pocket-load or min-modulus"
         )
     if engine == "lammps":
-        raise InputError("LAMMPS gives no gradients; design with engine gmds, md or static")
+        raise InputError("LAMMPS gives no gradients; design with engine gmds, linear, md or static")
+    if engine == "fem":
+        raise InputError("finite elements give no gradients; they validate a design with --sheet W")
+    if settings.sheet is not None and engine == "gmds":
+        engine = "linear"
     folder = None if output is None else Path(output)
     _check_folder(folder, resume, network, coefficients, model, settings.stress_curve)
     source = None
@@ -97,10 +107,10 @@ def optimize(
     )
     for loading in loadings:
         check_loading(network, loading)
-    variables = Variables(network, settings.vary, settings.stiffness_range, pocket, loadings)
+    region, elements = _region(network, settings, pocket, loadings)
     used = {"engine": engine if isinstance(engine, str) else "custom", "model": plain(model)}
     identity = _identity(network, goals) | used | ({"validator": "custom"} if validator else {})
-    paced, pace_note = for_design(network, protocol)
+    paced, pace_note = (protocol, None) if elements else for_design(network, protocol)
     goals = replace(goals, protocol=paced)
     if pace_note:
         warnings.warn(pace_note, GmdsWarning, stacklevel=2)
@@ -108,12 +118,12 @@ def optimize(
     advance = progress or (lambda *_: None)
 
     if isinstance(engine, str):
-        engine = make_engine(engine, model=model, device=device)
+        engine = make_engine(engine, model=model, device=device, sheet=settings.sheet)
     learned = getattr(engine, "learns_forces", False)
-    judge = choose_judge(validator, learned, network, advance)
+    judge = choose_judge(validator, learned, network, advance, elements)
     unjudged = [GmdsWarning(UNJUDGED)] if judge is None and settings.validate else []
     procedure = Procedure(
-        region=Region(variables, settings.min_length, settings.min_angle, settings.max_rmsd),
+        region=region,
         goals=goals,
         engine=engine,
         estimator=engine if learned else make_engine(model="none"),
@@ -127,13 +137,36 @@ def optimize(
         design = procedure.run(saved.load() if saved and resume else None)
         cautions = [*_cautions(design, procedure.estimator), *unjudged]
         notes = (*design.notes, *filter(None, [pace_note]), *map(str, cautions))
-        goals = replace(goals, protocol=for_dynamics(design.network, paced))
-        design = replace(design, source=source, engine=used, notes=notes, goals=goals)
+        design = replace(design, source=source, engine=used, notes=notes)
+        if elements:
+            judged = design.judge == "fem" and design.validated is not None
+            design = replace(design, part=elements.part(design.network, protocol, judged))
+        else:
+            goals = replace(goals, protocol=for_dynamics(design.network, paced))
+            design = replace(design, goals=goals)
         if folder:
             _write_folder(folder, design, procedure.estimator)
     for caution in cautions:
         warnings.warn(caution, stacklevel=2)
     return design
+
+
+def _region(
+    network: Network, settings: Settings, pocket: Pocket | None, loadings: list[Protocol]
+) -> tuple[Region, "Elements | None"]:
+    """With the finite elements, if the design is of a sheet."""
+    width, least, elements = settings.sheet, None, None
+    if width is not None:
+        from gmds.design.sheets import Elements, least_multipliers
+        from gmds.sheet import outline
+
+        outline(network, width)  # refuses what makes no sheet
+        elements = Elements(width)
+        least = least_multipliers(network, width, settings.min_width or 0.0)
+    variables = Variables(network, settings.vary, settings.stiffness_range, pocket, loadings, least)
+    holes = None if width is None else HoleLimit(variables, width, settings.min_hole or width / 2)
+    region = Region(variables, settings.min_length, settings.min_angle, settings.max_rmsd, holes)
+    return region, elements
 
 
 def _cautions(design: Design, estimator: Engine) -> list[Warning]:
@@ -144,7 +177,8 @@ def _cautions(design: Design, estimator: Engine) -> list[Warning]:
         suppress(ConvergenceError),
     ):
         for run in compress_axes(estimator, design.network, goals.protocol, goals.across):
-            check_friction(run)
+            if not isinstance(estimator, LinearEngine):
+                check_friction(run)
     found = {str(each.message): each.message for each in raised}
     return [message for message in found.values() if isinstance(message, GmdsWarning)]
 
@@ -159,7 +193,10 @@ def _understand(
             f"unknown design options: {', '.join(sorted(unknown))}. "
             f"Known ones: {', '.join(sorted(ours | theirs))}"
         )
-    settings = Settings(**{name: options[name] for name in ours & set(options)})
+    chosen = {name: options[name] for name in ours & set(options)}
+    if chosen.get("stiffness_range") is None:
+        chosen["stiffness_range"] = SHEET_RANGE if chosen.get("sheet") else Settings.stiffness_range
+    settings = Settings(**chosen)
     changes = {name: options[name] for name in theirs & set(options)}
     curve = None if settings.stress_curve is None else load_curve(settings.stress_curve)
     if curve and protocol is None and "strain" not in changes:
@@ -232,7 +269,7 @@ def _write_folder(folder: Path, design: Design, estimator: Engine) -> None:
     from gmds.design.report.page import write_report
     from gmds.lammps.script import validation_script
 
-    for stale in (RESULT_FILE, SCRIPT_FILE, f"{SCRIPT_FILE}_x", f"{SCRIPT_FILE}_y"):
+    for stale in (RESULT_FILE, SCRIPT_FILE, f"{SCRIPT_FILE}_x", f"{SCRIPT_FILE}_y", *CUT_FILES):
         (folder / stale).unlink(missing_ok=True)
     protocol = design.goals.protocol
     design.network.write(folder / NETWORK_FILE)
@@ -242,5 +279,8 @@ def _write_folder(folder: Path, design: Design, estimator: Engine) -> None:
         other = protocol.replace(axis=protocol.other_axis)
         script = validation_script(design.network, other, NETWORK_FILE)
         write_text(folder / f"{SCRIPT_FILE}_{other.axis}", script)
+    if design.part:
+        for name in CUT_FILES:
+            design.part.write(folder / name, protocol)
     write_report(folder, design, estimator)
     write_json(folder / RESULT_FILE, design.to_dict())

@@ -15,7 +15,7 @@ from gmds.design.result import Design, Verdict
 from gmds.design.search import descend
 from gmds.design.state import State
 from gmds.design.variables import Array
-from gmds.errors import LammpsError
+from gmds.errors import ConvergenceError, LammpsError
 from gmds.network import Network
 from gmds.trajectory import Engine
 
@@ -100,7 +100,7 @@ class Procedure:
         }
         try:
             runs = compress_axes(validator, network, goals.protocol, goals.across)
-        except LammpsError as error:
+        except (LammpsError, ConvergenceError) as error:
             return progress.replace(rounds=(*progress.rounds, record | {"error": str(error)}))
         record["validated"] = measured = goals.measure(runs, problem.terms)
         record["miss"] = miss = problem.miss(measured)

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from gmds.design.crossings import CrossingLimit
+from gmds.design.holes import HoleLimit
 from gmds.design.limits import (
     MARGIN,
     AngleLimit,
@@ -13,6 +14,7 @@ from gmds.design.limits import (
     Limit,
     Links,
     RmsdLimit,
+    Rows,
     lengths_of,
 )
 from gmds.design.variables import Array, Variables
@@ -25,13 +27,24 @@ LONGEST_IN_BOXES = 0.45
 
 class Region:
     def __init__(
-        self, variables: Variables, min_length: float, min_angle: float, max_rmsd: float | None
+        self,
+        variables: Variables,
+        min_length: float,
+        min_angle: float,
+        max_rmsd: float | None,
+        holes: HoleLimit | None = None,
     ) -> None:
         self.variables = variables
-        self.limits: dict[str, Limit] = {}
+        self.limits: dict[str, Limit | HoleLimit] = {}
         self.notes: list[str] = []
-        if not variables.movable.any():
-            return
+        if variables.movable.any():
+            self._limit_moves(min_length, min_angle, max_rmsd)
+        if holes:
+            self.limits["the least hole"] = holes
+            self._note(holes.floor.broken, "holes under the least size")
+
+    def _limit_moves(self, min_length: float, min_angle: float, max_rmsd: float | None) -> None:
+        variables = self.variables
         network = variables.network
         legs = network.angles[:, [1, 0, 1, 2]].reshape(-1, 2).sort(dim=1).values.unique(dim=0)
         links = Links.between(variables, np.vstack([network.bonds.numpy(), legs.numpy()]))
@@ -57,17 +70,23 @@ class Region:
         }
         if max_rmsd is not None:
             self.limits["the RMSD limit"] = RmsdLimit(max_rmsd / variables.spacing)
-        for broken, what in (
-            (lengths.floor.broken, f"bonds under {min_length:g} of their rest length"),
-            (angles.floor.broken, f"angles under {min_angle:g}°"),
-        ):
-            if broken:
-                self.notes.append(f"the input has {what} ({broken}); none of them gets smaller")
-                warnings.warn(self.notes[-1], GmdsWarning, stacklevel=2)
+        self._note(lengths.floor.broken, f"bonds under {min_length:g} of their rest length")
+        self._note(angles.floor.broken, f"angles under {min_angle:g}°")
 
-    def limits_near(self, vector: Array, reach: float) -> list[Limit]:
+    def _note(self, broken: int, what: str) -> None:
+        if broken:
+            self.notes.append(f"the input has {what} ({broken}); none of them gets smaller")
+            warnings.warn(self.notes[-1], GmdsWarning, stacklevel=3)
+
+    def rows(self, limit: Limit | HoleLimit, vector: Array) -> Rows:
+        if isinstance(limit, HoleLimit):
+            return limit.at(vector)
+        return limit(self.variables.moves(vector))
+
+    def limits_near(self, vector: Array, reach: float) -> list[Limit | HoleLimit]:
         """What holds for a step from `vector` in which no bead goes further than `reach`."""
-        if not self.limits or self.variables.dimension == 3:  # there, bonds pass each other by
+        # In 3D, bonds pass each other by.
+        if not self.variables.movable.any() or self.variables.dimension == 3:
             return list(self.limits.values())
         crossings = CrossingLimit(self.variables, self.variables.moves(vector), reach)
         return [*self.limits.values(), crossings]
@@ -77,7 +96,7 @@ class Region:
         variables = self.variables
         found = []
         for name, limit in self.limits.items():
-            slack = limit(variables.moves(vector)).slack
+            slack = self.rows(limit, vector).slack
             if count := int((slack < 3 * MARGIN).sum()):
                 found.append(name if len(slack) == 1 else f"{name} ({count} places)")
         room = np.minimum(vector - variables.lower, variables.upper - vector)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor
@@ -12,6 +12,9 @@ from gmds.design.checkpoint import FORMAT_VERSION
 from gmds.design.goals import Goals, Measurement
 from gmds.design.objectives import Target, Term
 from gmds.network import Network
+
+if TYPE_CHECKING:
+    from gmds.design.sheets import Part
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,6 +36,7 @@ class Design:
     source: str | None = None  # the input's file
     engine: dict[str, Any] | None = None  # what designed it
     judge: str | None = "lammps"  # who can validate it, as in judges.TITLES
+    part: "Part | None" = None  # if it is a cut sheet
 
     def __repr__(self) -> str:
         final = self.validated or self.predicted
@@ -69,6 +73,7 @@ class Design:
             "validator": self.judge,
             "rmsd": self.rmsd,
             "pocket": pocket,
+            "sheet": self.part and self.part.record,
             "epochs": self.epochs,
             "seconds": self.seconds,
             "notes": list(self.notes),

@@ -9,6 +9,9 @@ from typing import Any
 from gmds.errors import InputError
 from gmds.io.atomic import PathLike
 
+SHEET_RANGE = (0.5, 2.0)  # of the multipliers, unless told
+_OF_SHEETS = ("sheet", "min_width", "min_hole")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
@@ -27,6 +30,10 @@ class Settings:
     min_angle: float = 20.0
     max_rmsd: float | None = None
 
+    sheet: float | None = None  # the width of a strut with K l0 = 1
+    min_width: float | None = None
+    min_hole: float | None = None  # its diameter; by default half of `sheet`
+
     epochs: int = 500
     seed: int = 0
     validate: bool = True
@@ -35,7 +42,7 @@ class Settings:
     def __post_init__(self) -> None:
         for name in ("poisson", "pocket_poisson"):
             self._require(name, -math.inf, math.inf, "a finite number")
-        for name in ("stress_scale", "pocket_load", "min_modulus", "max_rmsd"):
+        for name in ("stress_scale", "pocket_load", "min_modulus", "max_rmsd", *_OF_SHEETS):
             self._require(name, 0, math.inf, "a positive number")
         self._require("min_length", 0, 1, "a ratio between 0 and 1, such as 0.3")
         self._require("min_angle", -math.ulp(0), 180, "in degrees, from 0 to under 180")
@@ -52,12 +59,20 @@ class Settings:
             ("both_axes", "poisson"),
             ("pocket_poisson", "pocket"),
             ("pocket_load", "pocket"),
+            ("min_width", "sheet"),
+            ("min_hole", "sheet"),
         ):
             given = getattr(self, name)
             if given is not None and given is not False and getattr(self, needed) is None:
                 raise InputError(f"{_flag(name)} needs {needed} as well")
         if self.stress_scale is not None and self.stress_curve is not None:
             raise InputError("stress-scale and stress-curve both set the stress; give one of them")
+        for name in ("stress_curve", "pocket_load"):
+            if self.sheet is not None and getattr(self, name) is not None:
+                raise InputError(
+                    f"{_flag(name)} is not for a sheet, whose answer is for small strain and has "
+                    "no springs; stress-scale and min-modulus set its stiffness"
+                )
 
     @property
     def relative_to_input(self) -> bool:

@@ -62,7 +62,7 @@ def take_step(
     center = start + drift - mobility * model.loss_gradient / (2 * damping)
 
     point, pulled = start, start
-    rows = [limit(variables.moves(point)) for limit in limits]
+    rows = [region.rows(limit, point) for limit in limits]
     touching = [row.slack < 2 * row.margin for row in rows]
     counting = ~model.floors | (model.residuals < 0)
     for iteration in range(SOLVES + PROJECTIONS):
@@ -71,7 +71,7 @@ def take_step(
             pulled = np.where(variables.is_move, point, pulled)
         residuals = model.residuals + model.jacobian @ (point - start)
         dense = np.vstack([model.jacobian[counting], centering])
-        matrix = _assemble(dense, rows, touching)
+        matrix = _assemble(dense, rows, touching, int(variables.is_move.sum()))
         wanted = [-residuals[counting], -centering @ point]
         wanted += [(row.margin - row.slack)[on] for row, on in zip(rows, touching, strict=True)]
         softness = np.zeros(matrix.shape[0])
@@ -85,7 +85,7 @@ def take_step(
         point = pulled.clip(lower, upper)
         variables.recenter(point)
 
-        rows = [limit(variables.moves(point)) for limit in limits]
+        rows = [region.rows(limit, point) for limit in limits]
         settled = np.array_equal(free, (pulled >= lower) & (pulled <= upper))
         offset = len(dense)
         for row, on in zip(rows, touching, strict=True):
@@ -114,15 +114,21 @@ def _centering_rows(variables: Variables) -> Array:
 
 
 def _assemble(
-    dense: Array, rows: list[Rows], touching: list[NDArray[np.bool_]]
+    dense: Array, rows: list[Rows], touching: list[NDArray[np.bool_]], moves: int
 ) -> sparse.csr_array:
     count, width = dense.shape
     values, columns, sizes = [dense.ravel()], [np.tile(np.arange(width), count)], [[width] * count]
     for row, on in zip(rows, touching, strict=True):
         beads, dimension = row.beads[on], row.gradient.shape[2]
-        values.append(row.gradient[on].ravel())
-        columns.append((dimension * beads[:, :, None] + np.arange(dimension)).ravel())
-        sizes.append([dimension * beads.shape[1]] * len(beads))
+        size = dimension * beads.shape[1]
+        slopes = row.gradient[on].reshape(-1, size)
+        places = (dimension * beads[:, :, None] + np.arange(dimension)).reshape(-1, size)
+        if row.bonds is not None and row.by_logarithms is not None:
+            slopes = np.hstack([slopes, row.by_logarithms[on]])
+            places = np.hstack([places, moves + row.bonds[on]])
+        values.append(slopes.ravel())
+        columns.append(places.ravel())
+        sizes.append([places.shape[1]] * len(beads))
     starts = np.cumsum([0, *(size for group in sizes for size in group)])
     return sparse.csr_array(
         (np.concatenate(values), np.concatenate(columns), starts), (len(starts) - 1, width)

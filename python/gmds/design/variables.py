@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from gmds.design.zones import room_to_move
+from gmds.errors import InputError
 from gmds.network import Network
 from gmds.observables import Pocket
 from gmds.protocol import Protocol
@@ -29,7 +30,9 @@ class Variables:
         stiffness_range: tuple[float, float],
         pocket: Pocket | None = None,
         protocols: Sequence[Protocol] = (),
+        least: Array | None = None,
     ) -> None:
+        """`least` has a further lower bound for each bond's multiplier."""
         self.network = network
         self.dimension = dimension = network.dimension
         self.spacing = bead_spacing(network)
@@ -53,6 +56,19 @@ class Variables:
         self.upper = np.where(
             self.free, np.append(room[1], np.full(len(tunable), middle + half)), 0.0
         )
+        if least is not None:
+            self._keep_above(np.log(least.clip(min=1e-300) / INSIDE))
+
+    def _keep_above(self, logarithms: Array) -> None:
+        tuned = ~self.is_move
+        if (short := logarithms > self.upper[tuned] + 1e-9).any():
+            first, second = self.network.ids[self.network.bonds[int(short.argmax())]].tolist()
+            raise InputError(
+                f"{short.sum()} struts, such as that between atoms {first} and {second}, cannot "
+                "reach the least width; lower min-width, raise the sheet's width, or let the "
+                "stiffness vary further"
+            )
+        self.lower[tuned] = logarithms.clip(self.lower[tuned], self.upper[tuned])
 
     def start(self) -> Array:
         """The input, or the nearest to it if the stiffness range leaves out 1."""

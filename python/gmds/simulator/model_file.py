@@ -28,7 +28,7 @@ FORMAT_VERSION = 2
 METADATA_NAME = "gmds.json"
 CHECKPOINT_MARK = "gmds_checkpoint"
 SHIPPED_FOLDER = Path(__file__).parents[1] / "models"
-SHIPPED = ("default", "paper")
+SHIPPED = ("default", "paper", "sheet")
 LIBRARIES = ("gmds", "torch", "torch-geometric", "lammps")  # whose versions a model records
 LARGEST_MODEL = 1 << 30
 
@@ -69,7 +69,7 @@ def _read_shipped(name: str) -> ModelFile:
 
 def _read(path: Path, *, trusted: bool) -> ModelFile:
     if not path.is_file():
-        raise InputError(f"model file {path} does not exist; give a file, default, paper or none")
+        raise InputError(f"model file {path} does not exist; give a file, default, paper, sheet or none")
     with path.open("rb") as file:
         if file.read(2) != b"PK":
             raise InputError(f"{path} is not a gmds model file; `gmds train` makes one")

@@ -63,12 +63,12 @@ class RunLesson(Lesson):
         found = self._rollout(truth, terms)
         loss = _displacement_error(found, truth)
         box = (found.deformation - truth.deformation) / truth.protocol.strain
-        loss = loss + RATIO_WEIGHT * _root(box.square().sum() / (len(box) / 2))
+        loss = loss + RATIO_WEIGHT * rounded_root(box.square().sum() / (len(box) / 2))
         if not self.has_stress:
             scale = (terms.struts[:, 2] / terms.struts[:, 1]).log().mean()
-            return loss + SCALE_WEIGHT * _root(scale.square())
+            return loss + SCALE_WEIGHT * rounded_root(scale.square())
         stress, expected = (each.stress - each.stress[0] for each in (found, truth))
-        return loss + _root((stress - expected).square().sum() / expected.square().sum())
+        return loss + rounded_root((stress - expected).square().sum() / expected.square().sum())
 
     def errors(self, terms: LearnedTerms | None) -> dict[str, float]:
         truth = self.fine
@@ -107,9 +107,9 @@ def _displacement_error(found: Trajectory, truth: Trajectory) -> Tensor:
     error, moved = (each - each.mean(dim=1, keepdim=True) for each in (error, moved))
     # A perfect lattice moves affinely, and has nothing to measure against but the strain.
     least = (0.01 * truth.protocol.strain * truth.network.mean_length) ** 2
-    return _root(error.square().mean() / (moved.square().mean() + least))
+    return rounded_root(error.square().mean() / (moved.square().mean() + least))
 
 
-def _root(square: Tensor) -> Tensor:
+def rounded_root(square: Tensor) -> Tensor:
     """Rounded at zero, where the gradient would only flip."""
     return (square + 1e-7).sqrt()

@@ -70,10 +70,11 @@ def response(design: Design) -> Figure:
             stress.plot(
                 strain, measured["stress"], line, color=color, label=name, ms=4, markevery=every
             )
+    measure = "area" if design.network.dimension == 2 else "volume"
     stress.set(
         title="Stress",
         xlabel="strain (%)",
-        ylabel=f"energy per {'area' if design.network.dimension == 2 else 'volume'}",
+        ylabel="over the material's modulus" if design.part else f"energy per {measure}",
     )
     stress.legend(loc="upper left")
 

@@ -30,6 +30,10 @@ def write_report(folder: Path, design: Design, engine: Engine) -> None:
         with suppress(ConvergenceError):  # the static predictor can design a network that collapses
             runs = [engine(n, design.goals.protocol) for n in (design.original, design.network)]
             figures["displacements"] = networks.displacements(design, runs)
+        if design.part:
+            from gmds.design.report.parts import part_and_stress
+
+            figures["part"] = part_and_stress(design.part)
         pictures = {name: _save(figure, folder / f"{name}.png") for name, figure in figures.items()}
 
     result = design.to_dict()
@@ -40,6 +44,7 @@ def write_report(folder: Path, design: Design, engine: Engine) -> None:
         result=result,
         verdict=text.verdict(result),
         table=text.table(result),
+        part=text.part(result),
         modulus_ratio=text.modulus_ratio(result),
         pictures=pictures,
     )

@@ -63,6 +63,27 @@ def modulus_ratio(result: Result) -> float | None:
     return after and after / result["initial"]["youngs_modulus"]
 
 
+def part(result: Result) -> list[tuple[str, str]]:
+    """A cut sheet's own figures, by name."""
+    if not (sheet := result.get("sheet")):
+        return []
+    final = result["validated"] or result["predicted"]
+    rows = [
+        ("Poisson's ratio of the sheet", _cell(final["poisson_ratio"], None)),
+        ("Poisson's ratio of its springs", _cell(sheet["springs_poisson_ratio"], None)),
+        ("Narrowest strut", _cell(sheet["narrowest_strut"], None)),
+        ("Smallest hole", _cell(sheet["smallest_hole"], None)),
+        ("Area fraction", f"{sheet['area_fraction']:.1%}"),
+    ]
+    if "mesh_error" in sheet:
+        for name, title in (("buckling", "a strut buckles"), ("closing", "a gap closes")):
+            strain, atoms = sheet[f"{name}_strain"], sheet[f"{name}_atoms"]
+            place = f"{strain:.1%}, at atoms {atoms[0]}-{atoms[1]}" if strain else "over 25%"
+            rows.append((f"Strain at which {title}", place))
+        rows.append(("Mesh error before extrapolation", f"{sheet['mesh_error']:.1%}"))
+    return rows
+
+
 def summary(result: Result) -> str:
     rows = table(result)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -70,6 +91,7 @@ def summary(result: Result) -> str:
         "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
         for name, *cells in rows
     ]
+    lines += [f"{name:<34}{value}" for name, value in part(result)[1:]]
     seconds = result["seconds"]
     effort = f"{result['epochs']} epochs in {seconds['design']:.1f} s, RMSD {result['rmsd']:.3g}"
     if result["validated"]:

@@ -1,0 +1,27 @@
+"""Trains the shipped model of a cut sheet: python recipes/sheet.py DIR python/gmds/models/sheet.pt
+
+A first model makes designs, and the second also learns from those, since a design seeks out what
+its model gets wrong. It also runs under mpiexec, and goes on after an interruption.
+"""
+
+import shutil
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from gmds import parallel
+from gmds.cli.progress import progress
+from gmds.datasets.sheets import AUXETIC, DESIGNED, PLAIN, make_specimens
+from gmds.training.sheets import SETTINGS, train_sheet
+
+folder, output = map(Path, sys.argv[1:])
+first, second = folder / "first.pt", folder / "sheet.pt"
+with parallel.one_thread(), progress("sheet") as advance:
+    specimens = make_specimens(folder / "plain", 98, PLAIN, seed=1, progress=advance)
+    specimens += make_specimens(folder / "springs", 70, AUXETIC, seed=2, progress=advance)
+    train_sheet(specimens, first, replace(SETTINGS, epochs=15, decay=0.85), advance)
+    specimens += make_specimens(
+        folder / "designed", 112, DESIGNED, seed=3, model=first, progress=advance
+    )
+    train_sheet(specimens, second, SETTINGS, advance)
+parallel.on_root(lambda: shutil.copy(second, output))
