@@ -15,6 +15,7 @@ COMMANDS = (
     "network",
     "compress",
     "design",
+    "cut",
     "dataset",
     "train",
     "tune",

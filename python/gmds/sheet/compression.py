@@ -128,6 +128,7 @@ def load_sheet(
 
 def _fixtures(shape: Outline, loading: Loading, protocol: Protocol) -> list[Fixture]:
     network, in_sheet = loading.network, shape.struts.junction_widths > 0
+    ends = supports.grips(network, protocol) if protocol.grips else None
     fixtures = []
     for index, hold in enumerate(loading.holds):
         beads = hold.beads.numpy() & in_sheet
@@ -136,10 +137,10 @@ def _fixtures(shape: Outline, loading: Loading, protocol: Protocol) -> list[Fixt
                 f"atom {network.ids[hold.beads][0]} is held or loaded, but no strut joins it to "
                 "the sheet; choose another"
             )
-        place = np.flatnonzero(beads)
-        if protocol.grips and index >= len(protocol.supports):
-            upper = hold.beads.equal(supports.grips(network, protocol).high)
-            place = gripped_area(shape, beads, protocol.driven, upper)
+        if ends and index >= len(protocol.supports):
+            place = gripped_area(shape, beads, ends.axis, upper=hold.beads.equal(ends.high))
+        else:  # a grip overrides a support
+            place = np.flatnonzero(beads & ~(ends.low | ends.high).numpy() if ends else beads)
         gauge = np.zeros(2) if hold.gauge is None else hold.gauge.numpy()
         fixtures.append(Fixture(place, hold.velocity.numpy(), hold.force.numpy(), gauge))
     return fixtures

@@ -135,7 +135,7 @@ def wrapped(outline: Outline, points: Reals) -> Reals:
 
 def _joined(outline: Outline, points: Reals) -> Indices:
     """A number for each point, which it shares with its twins on the window's other edges."""
-    seam = np.flatnonzero(on_window(outline, points).any(axis=(1, 2)))
+    seam = np.flatnonzero(on_window(outline, points).any(axis=1))
     if not len(seam):
         return np.arange(len(points))
     shifted = points[seam] + outline.seam_shifts[:, None]

@@ -55,8 +55,8 @@ def tolerance(outline: Outline) -> float:
 
 
 def on_window(outline: Outline, points: Reals) -> np.ndarray:
-    """(..., 2, 2) whether each point lies on the lower and the upper edge along each axis."""
-    return np.abs(points[..., None, :] - outline.window) < tolerance(outline)
+    """(..., 4) whether each point lies on each of the window's edges."""
+    return np.abs(np.tile(points, 2) - outline.window.ravel()) < tolerance(outline)
 
 
 def sides(outline: Outline) -> Reals:
@@ -68,7 +68,7 @@ def sides(outline: Outline) -> Reals:
 
 def is_seam(outline: Outline, lines: Reals) -> np.ndarray:
     """(E,) whether each of (E, 2, 2) lines runs along the window, inside the material."""
-    return on_window(outline, lines).all(axis=1).any(axis=(1, 2))
+    return on_window(outline, lines).sum(axis=1).max(axis=1) == 2
 
 
 def nearest_struts(outline: Outline, points: Reals) -> Indices:
@@ -114,7 +114,7 @@ def _boundary(outline: Outline, size: float) -> tuple[Reals, Indices]:
 def _matched(outline: Outline, points: Reals, triangles: Indices) -> tuple[Reals, Indices]:
     """Split triangles until every point on a seam has its twin on the opposite edge."""
     near, (low, high) = tolerance(outline), outline.window
-    on_seam = on_window(outline, points).any(axis=(1, 2))
+    on_seam = on_window(outline, points).sum(axis=1) > 0
     shifts = np.concatenate([outline.seam_shifts, -outline.seam_shifts])
     twins = (points[on_seam][:, None] + shifts).reshape(-1, 2)
     twins = twins[((twins > low - near) & (twins < high + near)).all(axis=1)]

@@ -50,8 +50,7 @@ class Outline:
     @cached_property
     def smallest_hole(self) -> float:
         """The diameter of the largest circle that fits into it; infinite if there is no hole."""
-        radii = shapely.length(shapely.maximum_inscribed_circle(self.holes))
-        return 2 * float(radii.min(initial=math.inf))
+        return least_diameter(self.holes)
 
     @property
     def closed_holes(self) -> int:
@@ -181,14 +180,21 @@ def polygons(shape: shapely.Geometry) -> shapely.MultiPolygon:
     return shapely.MultiPolygon([part for part in shapely.get_parts(shape) if part.area > 0])
 
 
+def holes_of(piece: shapely.Polygon) -> Shapes:
+    return shapely.polygons(shapely.get_rings(piece)[1:])
+
+
+def least_diameter(holes: Shapes) -> float:
+    return 2 * float(shapely.length(shapely.maximum_inscribed_circle(holes)).min(initial=math.inf))
+
+
 def without_pinholes(shape: shapely.Geometry, least: float) -> tuple[shapely.MultiPolygon, Shapes]:
     """Also the holes that stay. Four areas over the perimeter is a triangle's inner diameter."""
     pieces, holes = [], []
     for piece in shapely.get_parts(shape):
-        rings = shapely.get_rings(piece)[1:]
-        kept = rings[4 * shapely.area(shapely.polygons(rings)) >= least * shapely.length(rings)]
-        pieces.append(shapely.Polygon(piece.exterior, list(kept)))
-        holes.append(shapely.polygons(kept))
+        every = holes_of(piece)
+        holes.append(every[4 * shapely.area(every) >= least * shapely.length(every)])
+        pieces.append(shapely.Polygon(piece.exterior, [hole.exterior for hole in holes[-1]]))
     return shapely.MultiPolygon(pieces), np.concatenate(holes)
 
 

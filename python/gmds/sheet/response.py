@@ -108,7 +108,7 @@ def _conditions(
     """Rows that give the held components, their velocities and gauge, and the nodes' forces."""
     n_beads, n_nodes = elements.outline.struts.network.n_beads, elements.n_nodes
     # Each is (2, beads and then nodes). A later fixture overrides an earlier one.
-    velocity = np.full((2, n_beads + n_nodes), np.nan)
+    velocity: Reals = np.full((2, n_beads + n_nodes), np.nan)
     gauge, force = np.zeros_like(velocity), np.zeros_like(velocity)
     for fixture in fixtures:
         places = fixture.place
