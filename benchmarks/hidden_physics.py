@@ -8,12 +8,12 @@ from gmds import Network, Protocol
 from gmds.datasets import make_dataset, with_angles, with_struts
 
 KINDS = ("displacement", "stiffness", "pruning")
-# Ten times the reference protocol's MD step moves ν by under 0.0001.
+# Ten times the reference protocol's MD step, since the detailed runs are many.
 QUICK = Protocol(timestep=0.1, piston_damp=5000.0, stride=500)
 
 
 def stiffening(network: Network) -> Network:
-    """E = K d² (1 − 5 ε + 50 ε²): 60% more force at 5% compression. Angles have K = 0.01."""
+    """E = K d² (1 − 5 ε + 50 ε²): 62% more force at 5% compression. Angles have K = 0.01."""
     stiffness, rest = network.stiffness, network.rest_length
     cubic, quartic = -5 * stiffness / rest, 50 * stiffness / rest**2
     return with_angles(network, 0.01).with_law("bond", "class2", rest, stiffness, cubic, quartic)
@@ -27,13 +27,16 @@ class Case:
     beads: tuple[int, int]  # in training
     dimension: int = 2
     lowest: float = -0.5  # ν among the unseen networks
+    unseen_beads: tuple[int, int] = (150, 200)
 
     def training_runs(self, folder: Path) -> Path:
         return self._runs(folder / "training", 48, seed=1, ratios=(0.1, 0.4), beads=self.beads)
 
     def unseen_runs(self, folder: Path, seed: int) -> Path:
         ratios = (self.lowest, -0.1)
-        return self._runs(folder / f"unseen-{seed}", 18, seed=seed, ratios=ratios, beads=(150, 200))
+        return self._runs(
+            folder / f"unseen-{seed}", 18, seed=seed, ratios=ratios, beads=self.unseen_beads
+        )
 
     def large_run(self, folder: Path, seed: int) -> Path:
         ratios = (-0.35, -0.2)
@@ -70,5 +73,13 @@ CASES = {
         QUICK.replace(strain=0.05, stride=2500),
         (60, 100),
     ),
-    "solid": Case("Bendable struts in 3D", with_struts, QUICK, (64, 80), dimension=3, lowest=-0.3),
+    "solid": Case(
+        "Bendable struts in 3D",
+        with_struts,
+        QUICK,
+        (64, 80),
+        dimension=3,
+        lowest=-0.3,
+        unseen_beads=(90, 110),
+    ),
 }

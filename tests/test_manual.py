@@ -46,7 +46,11 @@ def test_readme(tmp_path):
 
 
 def test_tutorial(tmp_path):
-    compressed, _, validated, _, own_objective, _ = follow("docs/tutorial.md", tmp_path)
+    outputs = follow("docs/tutorial.md", tmp_path)
+    compressed, _, validated, _, own_objective, _, trained, bent = outputs
+    assert "fitted constants" in trained and bent.startswith("True")
+    assert numbers(bent)[0] == pytest.approx(-0.3, abs=0.01)
+    assert numbers(bent)[1] < -0.4
     fast, reference = (numbers(part)[0] for part in compressed.split("Poisson's ratio")[1:])
     assert fast == pytest.approx(reference, abs=1e-3)
     assert numbers(validated.split("poisson_ratio")[-1])[0] == pytest.approx(-0.2, abs=0.01)
@@ -79,3 +83,10 @@ def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_cutting_tutorial(tmp_path):
+    before, designed, _ = follow("docs/tutorial-cutting.md", tmp_path)
+    assert numbers(before)[0] > 0.2
+    assert "Confirmed by finite elements" in designed
+    assert (tmp_path / "cutter.svg").stat().st_size > 10_000

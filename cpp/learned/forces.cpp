@@ -37,7 +37,8 @@ void offer(TermList& list, int owned_sites, const std::array<Link<3>, 3>& links,
 void require_springs_alone(const Topology& topology, Communicator& ranks) {
   const bool others = std::ranges::any_of(topology.lists, [](const TermList& list) {
     const auto& law = kLaws[list.law];
-    return !list.links.empty() && (law.family != Family::kBond || law.name != "harmonic");
+    return !list.links.empty() &&
+           (law.family != Family::kBond || std::string_view(law.name) != "harmonic");
   });
   if (ranks.max(others ? 1 : 0) > 0) {
     fail("a cut sheet is drawn by harmonic bonds alone; leave out angles, pairs and other laws");

@@ -69,7 +69,9 @@ def _read_shipped(name: str) -> ModelFile:
 
 def _read(path: Path, *, trusted: bool) -> ModelFile:
     if not path.is_file():
-        raise InputError(f"model file {path} does not exist; give a file, default, paper, sheet or none")
+        raise InputError(
+            f"model file {path} does not exist; give a file, default, paper, sheet or none"
+        )
     with path.open("rb") as file:
         if file.read(2) != b"PK":
             raise InputError(f"{path} is not a gmds model file; `gmds train` makes one")
