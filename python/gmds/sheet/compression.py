@@ -22,6 +22,7 @@ from gmds.sheet.response import (
     Fixture,
     Response,
     Solution,
+    mesh_error,
     solve,
 )
 from gmds.sheet.tabs import gripped_area
@@ -120,7 +121,7 @@ def load_sheet(
             displacement=torch.from_numpy(displacement),
             stress=torch.from_numpy(stress),
         ),
-        mesh_error=float(np.linalg.norm(answer - rough) / (np.linalg.norm(answer) or 1)),
+        mesh_error=mesh_error(answer, rough),
         solution=fine,
         loads=fine_loads[-1],
     )

@@ -20,7 +20,7 @@ from gmds.sheet.outlines import Outline, repeated, strips
 SHORTEST, LONGEST = 0.4, 2.0
 GROWTH = 0.7  # of an edge's length with its distance from a corner
 SMALLEST_ANGLE = math.radians(20)
-MAX_EDGES = 300_000  # along the outline; about 12 GB
+MAX_EDGES = 300_000  # along the outline; about 10 GB of memory
 SAME_POINT = 1e-6  # in widths of the narrowest strut
 
 

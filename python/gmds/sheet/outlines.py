@@ -4,6 +4,7 @@ A periodic sheet is seen through a window of the box's size. The window is a rec
 box is tilted: its copies then lie like bricks.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,7 @@ ARC_STEP = math.pi / 12  # round ends are polygons
 PINHOLE = 0.1  # in median strut widths: a smaller hole is filled
 ROUNDING = 1e-3  # in widths of the narrowest strut: a smaller step in the outline is smoothed
 
+FEW_CRUMBS = 1e-3  # a share of the area
 MAX_STRUTS = 200_000
 
 Shapes = NDArray[np.object_]
@@ -108,11 +110,7 @@ def outline(network: Network, width: float, *, tiles: tuple[int, int] = (1, 1)) 
 
     shapes = repeated(struts, np.concatenate([strips(struts), discs(struts)]), window)
     whole, holes = without_pinholes(shapely.union_all(shapes), PINHOLE * np.median(struts.widths))
-    corners = shapely.get_coordinates(whole)
-    for axis in np.flatnonzero(periodic):
-        start = _clearest(corners[:, axis], origin[axis], struts.lengths.mean() / 2)
-        window[:, axis] = start, start + size[axis]
-    shape = shapely.intersection(whole, shapely.box(*window.ravel()))
+    shape, window = _framed(whole, _windows(struts, whole, window, size))
     centres = shapely.get_coordinates(shapely.centroid(holes))
     found = Outline(
         struts=struts,
@@ -196,6 +194,29 @@ def without_pinholes(shape: shapely.Geometry, least: float) -> tuple[shapely.Mul
         holes.append(every[4 * shapely.area(every) >= least * shapely.length(every)])
         pieces.append(shapely.Polygon(piece.exterior, [hole.exterior for hole in holes[-1]]))
     return shapely.MultiPolygon(pieces), np.concatenate(holes)
+
+
+def _windows(struts: Struts, whole: shapely.Geometry, around: Reals, size: Reals) -> list[Reals]:
+    """Places for the window, all within half a strut's length of the box."""
+    corners, third = shapely.get_coordinates(whole), struts.lengths.mean() / 3
+    spans = []
+    for axis, near in enumerate(struts.network.origin.tolist()):
+        starts = [_clearest(corners[:, axis], near + k * third, third / 2) for k in (0, 1, -1)]
+        periodic = [(start, start + size[axis]) for start in starts]
+        spans.append(periodic if struts.network.periodic[axis] else [tuple(around[:, axis])])
+    return [np.array(pair).T for pair in itertools.product(*spans)]
+
+
+def _framed(whole: shapely.Geometry, windows: list[Reals]) -> tuple[shapely.Geometry, Reals]:
+    """The view through the window that cuts the least material loose."""
+    views = []
+    for window in windows:
+        shape = whole & shapely.box(*window.ravel())
+        loose = 1 - shapely.area(shapely.get_parts(shape)).max() / shape.area
+        views.append((loose, shape, window))
+        if loose < FEW_CRUMBS:
+            break
+    return min(views, key=lambda view: view[0])[1:]
 
 
 def _clearest(coordinates: Reals, near: float, reach: float) -> float:

@@ -8,7 +8,7 @@ from torch import Tensor
 from gmds.errors import ConvergenceError, InputError
 from gmds.network import Network
 from gmds.sheet.outlines import Outline, outline
-from gmds.sheet.response import DEFAULT_SIZE, STRAINS, solve
+from gmds.sheet.response import DEFAULT_SIZE, STRAINS, mesh_error, solve
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,10 +56,9 @@ def homogenise(
     stiffness = torch.from_numpy(response.stress[STRAINS] + response.stress[STRAINS].T) / 2
     if not torch.linalg.eigvalsh(stiffness)[0] > 0:
         raise ConvergenceError(f"elements of size {size:g} are too large for this sheet; halve it")
-    change = stiffness - torch.from_numpy(fine.response.stress[STRAINS])
     return PeriodicSheet(
         outline=shape,
         stiffness=stiffness,
         displacement=torch.from_numpy(response.displacement[STRAINS].copy()),
-        mesh_error=(change.norm() / stiffness.norm()).item(),
+        mesh_error=mesh_error(stiffness.numpy(), fine.response.stress[STRAINS]),
     )

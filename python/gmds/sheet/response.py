@@ -4,6 +4,7 @@ The loads are a unit of each mean strain, a unit of time for the beads that move
 forces. Every loading is a sum of these.
 """
 
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ import shapely
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gmds.errors import ConvergenceError, InputError
+from gmds.errors import ConvergenceError, GmdsWarning, InputError
 from gmds.lattices import Reals
 from gmds.sheet.elements import Elements, plane_stress
 from gmds.sheet.meshing import triangulate
@@ -25,6 +26,7 @@ STRAINS, MOTION, FORCES = slice(0, 3), 3, 4
 N_LOADS = 5
 HOLDING = 1e6  # the stiffness of a hold, over the material's; it keeps the matrix definite
 RESIDUAL = 1e-6
+ROUGH = 0.1  # a mesh error
 # With its defaults, SuperLU is many times slower on these thin, symmetric meshes.
 SYMMETRIC = {
     "permc_spec": "MMD_AT_PLUS_A",
@@ -100,6 +102,19 @@ def solve(
     coarse = Solution(Elements(outline, mesh, material), fixtures).response
     fine = Solution(Elements(outline, mesh.refined(), material), fixtures)
     return Response(*(2 * f - c for f, c in zip(fine.response, coarse, strict=True))), fine
+
+
+def mesh_error(limit: Reals, finer: Reals) -> float:
+    """The relative change that the extrapolation makes to an answer. A large one gets a warning."""
+    error = float(np.linalg.norm(limit - finer) / (np.linalg.norm(limit) or 1))
+    if error > ROUGH:
+        warnings.warn(
+            f"the sheet's answer changes by {error:.0%} as its mesh gets finer; halve the size of "
+            "the elements",
+            GmdsWarning,
+            stacklevel=3,
+        )
+    return error
 
 
 def _conditions(
