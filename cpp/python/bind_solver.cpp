@@ -1,10 +1,8 @@
 // The force field and the Newton solver, for one process.
-#include <pybind11/numpy.h>
-
 #include "diagnosis/friction.h"
+#include "python/bind_expansion.h"
 #include "python/tensors.h"
 #include "solver/adjoint.h"
-#include "solver/expansion.h"
 #include "stepping/instability.h"
 
 namespace gmds::python {
@@ -110,63 +108,6 @@ double strain_from_supports(const System<D>& system, double step, const Tensor& 
   return system.strain_from_supports(step, [&](std::size_t i) { return rows[i]; });
 }
 
-// Several directions are passed as (K, sites, D) for the beads and (K, entries) for the box.
-template <int D>
-std::vector<Coordinates<D>> to_directions(const ForceField<D>& field, const Tensor& beads,
-                                          const Tensor& boxes) {
-  const std::size_t count = boxes.size(0), sites = field.sites();
-  const auto rows = to_rows<Vec<D>>(beads, count * sites);
-  std::vector<Coordinates<D>> directions;
-  for (const Vec<D>* row = rows.data(); const Box<D>& box : to_rows<Box<D>>(boxes, count)) {
-    directions.push_back({{row, row + sites}, box});
-    row += sites;
-  }
-  return directions;
-}
-
-template <class Number>
-py::array_t<Number> to_array(const std::vector<Number>& values) {
-  return py::array_t<Number>(std::ssize(values), values.data());
-}
-
-template <int D>
-py::tuple hessian_at_rest(System<D>& system, double tether) {
-  const Coordinates<D> gradient = evaluate_at_rest(system.field);
-  const SparseMatrix matrix = bead_hessian(system, tether);
-  return py::make_tuple(
-      py::make_tuple(to_array(matrix.values), to_array(matrix.rows), to_array(matrix.column_start)),
-      copied(&gradient.box, {Box<D>::kEntries}));
-}
-
-template <int D>
-py::tuple products_at_rest(System<D>& system, const Tensor& beads, const Tensor& boxes) {
-  evaluate_at_rest(system.field);
-  const Tensor on_beads = at::empty(beads.sizes(), at::kDouble);
-  const Tensor on_boxes = at::empty(boxes.sizes(), at::kDouble);
-  auto* bead = reinterpret_cast<Vec<D>*>(on_beads.data_ptr<double>());
-  auto* box = reinterpret_cast<Box<D>*>(on_boxes.data_ptr<double>());
-  Coordinates<D> product;
-  for (Coordinates<D>& direction : to_directions(system.field, beads, boxes)) {
-    system.field.hessian_product(direction, product);
-    bead = std::ranges::copy(product.beads, bead).out;
-    *box++ = product.box;
-  }
-  return py::make_tuple(on_beads, on_boxes);
-}
-
-template <int D>
-py::tuple backward_at_rest(System<D>& system, const Tensor& along_beads, const Tensor& along_box,
-                           const Tensor& left_beads, const Tensor& left_boxes,
-                           const Tensor& right_beads, const Tensor& right_boxes) {
-  const ForceField<D>& field = system.field;
-  TORCH_CHECK_VALUE(left_boxes.sizes() == right_boxes.sizes(), "directions must come in pairs");
-  evaluate_at_rest(system.field);
-  const ParameterGradient<D> by = expansion_gradient<D>(
-      system, to_coordinates(field, along_beads, along_box),
-      to_directions(field, left_beads, left_boxes), to_directions(field, right_beads, right_boxes));
-  return py::make_tuple(to_tensor(by.references), to_tensor(by.coefficients));
-}
-
 template <int D, class Scalar>
 class Solver {
  public:
@@ -232,16 +173,12 @@ void bind_system(py::module_& module, const char* name) {
   py::class_<System<D>> system(module, name);
   system.def(py::init(&make_system<D>))
       .def_property_readonly("swing_time", &System<D>::swing_time)
-      .def_readonly("mean_stiffness", &System<D>::mean_stiffness)
-      .def_readonly("mean_length", &System<D>::mean_length)
-      .def("hessian_at_rest", &hessian_at_rest<D>)
-      .def("products_at_rest", &products_at_rest<D>)
-      .def("backward_at_rest", &backward_at_rest<D>)
       .def("evaluate", &evaluate<D>)
       .def("gradient_backward", &gradient_backward<D>)
       .def("settled", &settle<D>)
       .def("thermal_kicks", &kicks<D>)
       .def("strain_from_supports", &strain_from_supports<D>);
+  bind_expansion(system);
   bind_newton<D, float>(system, "SingleNewton").def("grows", &Solver<D, float>::grows);
   bind_newton<D, double>(system, "DoubleNewton").def("backward", &Solver<D, double>::backward);
 }

@@ -152,11 +152,11 @@ Coordinates<D> evaluate_at_rest(ForceField<D>& field) {
 }
 
 template <int D>
-SparseMatrix bead_hessian(System<D>& system, double tether) {
+BlockMatrix<D> bead_hessian(System<D>& system, double tether) {
   const std::vector<double> weights(system.masses.size(), tether * system.mean_stiffness);
   Hessian<D, double> hessian(system);
   hessian.assemble({.weights = weights, .base = Box<D>::identity(), .free = {}});
-  return hessian.upper_triangle();
+  return hessian.bead_part();
 }
 
 template <int D>
@@ -179,10 +179,26 @@ ParameterGradient<D> expansion_gradient(const System<D>& system, const Coordinat
   return sum;
 }
 
+template <int D>
+Coordinates<D> through_references(const ForceField<D>& field,
+                                  std::span<const Vec<D>> by_references) {
+  Coordinates<D> sum = field.zeros();
+  for (const Vec<D>* by_link = by_references.data(); const auto& terms : field.terms()) {
+    for (const Link<D>& link : terms.potential->links()) {
+      sum.beads[link.to] += *by_link;
+      sum.beads[link.from] -= *by_link;
+      sum.box += upper_outer(*by_link++, link.reference);
+    }
+  }
+  return sum;
+}
+
+template Coordinates<2> through_references(const ForceField<2>&, std::span<const Vec<2>>);
+template Coordinates<3> through_references(const ForceField<3>&, std::span<const Vec<3>>);
 template Coordinates<2> evaluate_at_rest(ForceField<2>&);
 template Coordinates<3> evaluate_at_rest(ForceField<3>&);
-template SparseMatrix bead_hessian(System<2>&, double);
-template SparseMatrix bead_hessian(System<3>&, double);
+template BlockMatrix<2> bead_hessian(System<2>&, double);
+template BlockMatrix<3> bead_hessian(System<3>&, double);
 template ParameterGradient<2> expansion_gradient(const System<2>&, const Coordinates<2>&,
                                                  std::span<const Coordinates<2>>,
                                                  std::span<const Coordinates<2>>);

@@ -228,36 +228,30 @@ double Hessian<D, Scalar>::multiply(Vector& direction, Vector& product) const {
 }
 
 template <int D, class Scalar>
-SparseMatrix Hessian<D, Scalar>::upper_triangle() const {
-  SparseMatrix matrix{.values = {}, .rows = {}, .column_start = {0}};
-  const std::size_t most = D * D * (sparsity_.columns.size() / 2 + system_->masses.size());
-  matrix.values.reserve(most);
-  matrix.rows.reserve(most);
-  const auto mobile = [&](std::size_t i) { return system_->mobile_part(i, Vec<D>::all(1)); };
-  std::vector<std::pair<std::size_t, Mat<D>>> row;
+BlockMatrix<D> Hessian<D, Scalar>::bead_part() const {
+  BlockMatrix<D> matrix;
+  matrix.columns.reserve(sparsity_.columns.size());
+  matrix.blocks.reserve(sparsity_.columns.size());
+  const auto cut_off = [&](const Mat<D>& block, std::size_t i, std::size_t j) {
+    if (!system_->supported) return block;
+    return Mat<D>::of([&](int a, int b) {
+      if (system_->mobile[i][a] * system_->mobile[j][b] != 0) return block(a, b);
+      return i == j && a == b ? 1.0 : 0.0;
+    });
+  };
   for (std::size_t i = 0; i < system_->masses.size(); ++i) {
     const std::size_t pack = i / Layout::kBeads;
     Mat<D> own = weights_[Layout::kWidth * i] * matrix_at(metric_, 0);
-    row.clear();
     for (std::size_t g = sparsity_.pack_start[pack]; g < sparsity_.pack_start[pack + 1]; ++g) {
       const std::size_t slot = g * Layout::kBeads + i % Layout::kBeads, j = sparsity_.columns[slot];
+      if (j == i) continue;
       const Mat<D> block = matrix_at(blocks_, slot);
-      if (j != i) own = own + -1 * block;
-      if (j < i) row.emplace_back(j, block);
+      own = own + -1 * block;
+      matrix.columns.push_back(static_cast<int>(j));
+      matrix.blocks.push_back(cut_off(block, i, j));
     }
-    row.emplace_back(i, own);
-    std::ranges::sort(row, {}, [](const auto& entry) { return entry.first; });
-    for (int a = 0; a < D; ++a) {
-      for (const auto& [j, block] : row) {
-        const Vec<D> values = mobile(i)[a] * (mobile(j) * block.rows[a]);
-        for (int b = 0; b < (j == i ? a + 1 : D); ++b) {
-          matrix.rows.push_back(static_cast<std::int32_t>(D * j + b));
-          matrix.values.push_back(values[b]);
-        }
-      }
-      matrix.values.back() += 1 - mobile(i)[a];
-      matrix.column_start.push_back(static_cast<std::int32_t>(matrix.rows.size()));
-    }
+    matrix.diagonal.push_back(cut_off(own, i, i));
+    matrix.row_start.push_back(static_cast<int>(matrix.columns.size()));
   }
   return matrix;
 }

@@ -9,18 +9,13 @@
 #include <array>
 #include <span>
 
+#include "solver/cholesky.h"
 #include "solver/pack.h"
 #include "solver/problem.h"
 #include "solver/sparsity.h"
 #include "system.h"
 
 namespace gmds {
-
-// Compressed by columns, with ascending rows.
-struct SparseMatrix {
-  std::vector<double> values;
-  std::vector<std::int32_t> rows, column_start;
-};
 
 template <int D, class Scalar>
 class Hessian {
@@ -52,9 +47,9 @@ class Hessian {
   }
   [[nodiscard]] Border precondition(const Border& r) const { return box_inverse_ * r; }
 
-  // Of the bead part, on one rank, for a direct solver. A prescribed component is cut off from the
-  // others, and has a 1 on the diagonal.
-  [[nodiscard]] SparseMatrix upper_triangle() const;
+  // On one rank, for a direct solver. A prescribed component is cut off from the others, and has a
+  // 1 on the diagonal.
+  [[nodiscard]] BlockMatrix<D> bead_part() const;
 
   [[nodiscard]] Vector zeros() const;
   [[nodiscard]] std::size_t packs() const { return sparsity_.pack_start.size() - 1; }

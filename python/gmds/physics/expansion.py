@@ -3,16 +3,21 @@
 With H the Hessian over (u, F), a case x = (u, δF) has H x equal to the load on every free component
 of u. Its gradient takes the form y · dH x, which cpp/solver/expansion.h gives. For a gradient that
 arrives at the box's part of H x, the adjoint y is a sum of the cases already solved.
+
+The stress is Cauchy's, σ = (∂U/∂F) Fᵀ / volume, tension positive. Where it is not zero at rest, its
+change has terms beside ∂²U/∂F∂F: the links that carry it move, and the volume changes.
 """
 
+from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from gmds.cell import ENTRIES, PLACES, with_tilts
+from gmds.cell import ENTRIES, PLACES, entries_of, matrix, with_tilts
 from gmds.errors import ConvergenceError
-from gmds.physics.factorisation import Factorisation
+from gmds.physics.factorisation import Array, Factorisation
 from gmds.physics.force_field import ForceField, Point
 
 UNBALANCED = 1e-6  # the force, in K l0 of the mean bond or in shares of a load, that is no rounding
@@ -27,12 +32,12 @@ class Cases(NamedTuple):
 
     sites: Tensor  # (K, sites, D) u
     on_sites: Tensor  # (K, sites, D) the change of ∂U/∂u
-    on_box: Tensor  # (K, V) the change of ∂U/∂F
-    slope: Tensor  # (V,) ∂U/∂F at rest
+    stresses: Tensor  # (K, V) the change of σ
+    prestress: Tensor  # (V,) σ at rest
 
 
 class Expansion:
-    """The values, which carry no gradient. `of` solves a field only once."""
+    """The values, as arrays with a flat row of sites for each case. `of` solves a field once."""
 
     @classmethod
     def of(cls, field: ForceField) -> "Expansion":
@@ -41,109 +46,159 @@ class Expansion:
             field.terms.cache[cls] = cls(field)
         return field.terms.cache[cls]
 
-    @torch.no_grad()
     def __init__(self, field: ForceField) -> None:
-        loading, self.system = field.loading, field.terms.system
-        self.entries = entries = len(ENTRIES[field.network.dimension])
-        self.mobile = 1 - loading.held if loading.holds else None
-        force = self.system.mean_stiffness * self.system.mean_length
-        self.energy = force * self.system.mean_length * len(field.network.bonds)
-        self.factorisation = Factorisation(self.system)
-        self.boxes = torch.eye(entries + 2 * bool(loading.holds), entries, dtype=torch.float64)
-        imposed = self.boxes.new_zeros(len(self.boxes), *field.rest.displacement.shape)
+        loading, system = field.loading, field.terms.system
+        self.system, self.dimension = system, field.network.dimension
+        self.mobile = 1 - _flat(loading.held) if loading.holds else None
+        force = system.mean_stiffness * system.mean_length
+        self.volume = _flat(field.network.extent).prod()
+        self.slack = SLACK * force * system.mean_length * len(field.network.bonds) / self.volume
+        self.factorisation = Factorisation(system)
+        unrest, self.slope = system.gradient_at_rest()
+        self.entries = entries = len(self.slope)
+        self.boxes = np.eye(entries + 2 * bool(loading.holds), entries)
+        imposed = np.zeros((len(self.boxes), len(unrest)))
         if loading.holds:
-            imposed[-2] = loading.velocities
-        loads = -self.system.products_at_rest(imposed, self.boxes)[0]
+            imposed[-2] = _flat(loading.velocities)
+        loads = -system.products_at_rest(imposed, self.boxes)[0]
         if loading.holds:
-            loads[-1] = loading.forces
-        sites, loose = self.solve(loads)
+            loads[-1] = _flat(loading.forces)
+        moved, loose = self.solve(loads)
         if loose is not None:
-            sizes = loads.flatten(1).norm(dim=1)
-            sizes[:entries] += force
-            if (loose.flatten(1).norm(dim=1) > UNBALANCED * sizes).any():
+            sizes = np.linalg.norm(loads, axis=1) + force * self.boxes.sum(axis=1)
+            if (np.linalg.norm(loose, axis=1) > UNBALANCED * sizes).any():
                 raise ConvergenceError(
                     "the network is floppy, and the load drives a motion that nothing resists, so "
                     "it has no linear response. Add bonds, angles or supports, or use engine gmds"
                 )
-        sites += imposed
-        products = self.system.products_at_rest(sites, self.boxes)
-        self.values = Cases(sites, *products, self.factorisation.slope)
-        if not (self.values.on_box.sum() + self.values.slope.sum()).isfinite():
+        self.sites = imposed + moved
+        self.on_sites, self.on_box = system.products_at_rest(self.sites, self.boxes)
+        if not np.isfinite(self.on_box).all():
             raise ConvergenceError("the linear response is not finite; check the coefficients")
 
-    def solve(self, loads: Tensor) -> tuple[Tensor, Tensor | None]:
+    def solve(self, loads: Array) -> tuple[Array, Array | None]:
         return self.factorisation.solve(loads if self.mobile is None else loads * self.mobile)
 
-    def cases(self, references: Tensor, coefficients: Tensor, velocities: Tensor) -> Cases:
-        """The values, as functions of these tensors, which must equal the field's."""
-        return Cases(*_Cases.apply(self, references, coefficients, velocities))
+    def cases(self, field: ForceField, *, symmetric: bool, edges: Array | None = None) -> Cases:
+        """The values, as functions of what `field` was made from.
 
-    def settling(self, references: Tensor, coefficients: Tensor, moves: Tensor) -> Point:
-        """Zeros, with the derivative of the relaxation that a change of these would set off.
-
-        Each row of `moves` is the change of F as one free edge grows.
+        A shear is simple, which also turns the stress, unless it is `symmetric`. With `edges`, as
+        for `settled`, the gradient allows for the relaxation as well.
         """
-        return Point(*_Settling.apply(self, references, coefficients, moves))
+        how = (self, _prestress_terms(len(self.boxes), self.dimension, symmetric), edges)
+        inputs = (field.terms.references, field.terms.coefficients, field.loading.velocities)
+        return Cases(*_Cases.apply(how, *inputs, field.network.extent))
+
+    def settled(self, field: ForceField, edges: Array) -> Point:
+        """The state of rest, with the derivative of the relaxation that a change would set off.
+
+        Each row of `edges` is the change of F as one free edge grows.
+        """
+        terms = field.terms
+        return Point(
+            *_Settled.apply((self, edges), field.rest, terms.references, terms.coefficients)
+        )
+
+    def through_relaxation(self, edges: Array, by_sites: Array, by_box: Array) -> list[Array]:
+        """From a gradient by the state of rest to one by the references and the coefficients.
+
+        The beads keep ∂U/∂u at zero, and each free edge its entry of the virial (∂U/∂F) Fᵀ.
+        """
+        virials = self.on_box.copy()
+        virials[range(self.entries), PLACES[self.dimension][0]] += self.slope
+        kept = edges * (np.arange(self.entries) < self.dimension)
+        left, sizes, right = np.linalg.svd(edges @ virials @ kept.T)
+        pulls = (edges @ (by_box + self.sites @ by_sites)) @ left
+        along_box = (
+            -(pulls / np.where(sizes > self.slack * self.volume, sizes, np.inf)) @ right @ kept
+        )
+        along = along_box @ self.sites - self.solve(by_sites[None])[0][0]
+        no_pairs = [self.sites[:0], self.boxes[:0]] * 2
+        return self.system.backward_at_rest(along, along_box, *no_pairs)[:2]
+
+
+@cache
+def _prestress_terms(count: int, dimension: int, symmetric: bool) -> Array:
+    """(K, V, V) what each entry of ∂U/∂F adds to the changes of σ, times the volume."""
+    units = matrix(torch.eye(len(ENTRIES[dimension]), dtype=torch.float64), dimension)
+    change, slope = units[:, None], units[None]
+    terms = slope @ change.mT - slope * torch.einsum("klaa->kl", change)[..., None, None]
+    if symmetric:
+        turn, stress = (change - change.mT) / 2, slope + slope.triu(1).mT
+        terms = terms - (turn @ stress - stress @ turn)
+    return np.pad(entries_of(terms).mT.numpy(), ((0, count - len(units)), (0, 0), (0, 0)))
 
 
 class _Cases(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, expansion: Expansion, *_: Tensor) -> tuple[Tensor, ...]:
-        ctx.expansion = expansion
+    def forward(ctx: Any, how: tuple[Expansion, Array, Array | None], *inputs: Tensor) -> Any:
+        expansion, prestress_terms, _ = ctx.how = how
+        ctx.extent = _flat(inputs[-1]).copy()
+        ctx.virials = expansion.on_box + prestress_terms @ expansion.slope
         ctx.set_materialize_grads(False)
-        return tuple(values.clone() for values in expansion.values)
+        shape = (len(expansion.boxes), -1, expansion.dimension)
+        return (
+            *(
+                torch.from_numpy(a.reshape(shape).copy())
+                for a in (expansion.sites, expansion.on_sites)
+            ),
+            *(torch.from_numpy(a / expansion.volume) for a in (ctx.virials, expansion.slope)),
+        )
 
     @staticmethod
     @torch.autograd.function.once_differentiable
     def backward(ctx: Any, *incoming: Tensor | None) -> tuple[Tensor | None, ...]:
-        expansion: Expansion = ctx.expansion
-        system, sites, boxes = expansion.system, expansion.values.sites, expansion.boxes
-        by_sites, by_forces, by_box, by_slope = incoming
-        left_boxes = torch.zeros_like(boxes) if by_box is None else by_box
-        left = torch.tensordot(left_boxes, sites[: expansion.entries], dims=1)
-        loads, loose = by_sites, None
-        if by_forces is not None:
-            left += by_forces
-            pulls = system.products_at_rest(by_forces, torch.zeros_like(boxes))[0]
-            loads = pulls if loads is None else loads + pulls
-        if loads is not None:
+        expansion, prestress_terms, edges = ctx.how
+        system, sites, boxes = expansion.system, expansion.sites, expansion.boxes
+        by_sites, by_forces, by_stresses, by_prestress = (
+            np.zeros(like.shape) if values is None else values.numpy().reshape(like.shape)
+            for values, like in zip(incoming, (sites, sites, boxes, expansion.slope), strict=True)
+        )
+        by_box, by_slope = by_stresses / expansion.volume, by_prestress / expansion.volume
+        by_growth = -np.vdot(by_box, ctx.virials) - by_slope @ expansion.slope  # of the volume
+        by_slope += np.einsum("kv,kvw", by_box, prestress_terms)
+
+        left, loads, loose = by_box @ sites[: expansion.entries], by_sites, None
+        still = np.zeros(boxes.shape)
+        if incoming[1] is not None:
+            left, loads = left + by_forces, loads + system.products_at_rest(by_forces, still)[0]
+        if incoming[0] is not None or incoming[1] is not None:
             adjoint, loose = expansion.solve(loads)
             left -= adjoint
-        by_velocities = None
-        if expansion.mobile is not None and ctx.needs_input_grad[3]:
-            reactions = system.products_at_rest(left[-2:-1], left_boxes[-2:-1])[0][0]
-            by_velocities = reactions if by_sites is None else reactions + by_sites[-2]
-            by_velocities = by_velocities * (1 - expansion.mobile)
-        pairs = [left, left_boxes, sites, boxes]
+
+        pairs = [left, by_box, sites, boxes]
         if loose is not None:  # the zero modes turn, and u stays at right angles to them
-            still = torch.zeros_like(boxes)
             more = (loose, still, expansion.solve(sites)[0], still)
-            pairs = [torch.cat(both) for both in zip(pairs, more, strict=True)]
-        along = torch.zeros_like(boxes[0]) if by_slope is None else by_slope
-        found = system.backward_at_rest(torch.zeros_like(sites[0]), along, *pairs)
-        return None, *found, by_velocities
+            pairs = [np.concatenate(both) for both in zip(pairs, more, strict=True)]
+        *found, by_rest = system.backward_at_rest(np.zeros(sites.shape[1]), by_slope, *pairs)
+        if edges is not None:
+            by_rest[1][: expansion.dimension] += by_growth
+            settling = expansion.through_relaxation(edges, *by_rest)
+            found = [direct + later for direct, later in zip(found, settling, strict=True)]
+
+        by_velocities = None
+        if expansion.mobile is not None:
+            pulls = by_sites[-2] + system.products_at_rest(left[-2:-1], by_box[-2:-1])[0][0]
+            by_velocities = torch.from_numpy(pulls * (1 - expansion.mobile))
+            by_velocities = by_velocities.view(-1, expansion.dimension)
+        by_extent = torch.from_numpy(by_growth / ctx.extent)
+        return None, *map(torch.from_numpy, found), by_velocities, by_extent
 
 
-class _Settling(torch.autograd.Function):
-    """The beads keep ∂U/∂u at zero, and each free edge its entry of the virial (∂U/∂F) Fᵀ."""
-
+class _Settled(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, expansion: Expansion, *inputs: Tensor) -> tuple[Tensor, Tensor]:
-        ctx.expansion, ctx.moves = expansion, inputs[2]
-        return torch.zeros_like(expansion.values.sites[0]), torch.zeros_like(expansion.boxes[0])
+    def forward(ctx: Any, how: tuple[Expansion, Array], rest: Point, *_: Tensor) -> Any:
+        ctx.how = how
+        return rest.displacement.clone(), rest.stretch.clone()
 
     @staticmethod
     @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, by_sites: Tensor, by_box: Tensor) -> tuple[Tensor | None, ...]:
-        expansion: Expansion = ctx.expansion
-        (sites, _, on_box, slope), moves = expansion.values, ctx.moves
-        dimension = sites.shape[2]
-        rows = PLACES[dimension][0]
-        virials = on_box[:, :dimension] + slope[:, None] * torch.eye(dimension)[rows]
-        edges = moves[:, :dimension]
-        compliance = torch.linalg.pinv(moves @ virials @ edges.T, atol=SLACK * expansion.energy)
-        by_moves = moves @ (by_box + sites.flatten(1) @ by_sites.ravel())
-        along_box = with_tilts(-(compliance @ by_moves) @ edges, dimension)
-        along = torch.tensordot(along_box, sites, dims=1) - expansion.solve(by_sites[None])[0][0]
-        nothing = (sites[:0], on_box[:0])
-        return None, *expansion.system.backward_at_rest(along, along_box, *nothing, *nothing), None
+    def backward(ctx: Any, by_sites: Tensor, by_stretch: Tensor) -> tuple[Tensor | None, ...]:
+        expansion, edges = ctx.how
+        by_box = _flat(with_tilts(by_stretch, expansion.dimension))
+        found = expansion.through_relaxation(edges, _flat(by_sites), by_box)
+        return None, None, *map(torch.from_numpy, found)
+
+
+def _flat(values: Tensor) -> Array:
+    return values.detach().numpy().ravel()

@@ -1,26 +1,24 @@
-"""The static response to a small load: the relaxed elastic tensor, and any protocol's trajectory.
-
-The stress is Cauchy's, σ = (∂U/∂F) Fᵀ / volume, tension positive. Where it is not zero at rest, its
-change has terms beside ∂²U/∂F∂F: the links that carry it move, and the volume changes.
-"""
+"""The static response to a small load: the elastic tensor, and any protocol's trajectory."""
 
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from gmds.cell import ENTRIES, entries_of, mapped, matrix, with_tilts
+from gmds.cell import ENTRIES, with_tilts
 from gmds.errors import ConvergenceError, GmdsWarning, InputError
 from gmds.learned_terms import Hidden, LearnedTerms
 from gmds.network import Network
-from gmds.physics.expansion import SLACK, Cases, Expansion
-from gmds.physics.force_field import ForceField, Point
+from gmds.physics.expansion import Expansion
+from gmds.physics.factorisation import Array
+from gmds.physics.force_field import ForceField
 from gmds.physics.loading import Loading
-from gmds.physics.relaxation import NEWTON, relax
-from gmds.protocol import Protocol
+from gmds.physics.relaxation import NEWTON, deformed, relax
+from gmds.protocol import LennardJones, Protocol
 from gmds.trajectory import Trajectory
 from gmds.units import UNITS
 
@@ -39,7 +37,7 @@ def unit_responses(field: ForceField) -> UnitResponses:
     require_periodic(field.network)
     if field.loading.holds:
         raise InputError("an elastic tensor is that of a free network; leave out the supports")
-    return _unit_responses(field, field.terms.references, field.network.box.prod())
+    return _unit_responses(field, None)
 
 
 def relaxed_responses(
@@ -47,27 +45,21 @@ def relaxed_responses(
 ) -> UnitResponses:
     """`unit_responses` after the relaxation of `protocol`, whose loading plays no part."""
     require_periodic(network)
-    field = ForceField(network, _relaxing(protocol))
-    if learn or _unrest(field) is None:
-        return unit_responses(relaxed_field(network, _relaxing(protocol), learn)[0])
-    terms, volume = field.terms, network.box.prod()
-    if not (shift := _settling(field)):
-        return _unit_responses(field, terms.references, volume)
-    start, end = torch.cat([each.ends for each in terms.lists]).T
-    moved = shift.displacement.index_select(0, end) - shift.displacement.index_select(0, start)
-    references = mapped(shift.stretch, terms.references + moved)
-    return _unit_responses(field, references, volume * shift.stretch[: network.dimension].prod())
+    relaxing = _relaxing(protocol.units, protocol.lj, protocol.relax)
+    if not learn and _unrest(field := ForceField(network, relaxing)) is not None:
+        return _unit_responses(field, _free_edges(field))
+    return _unit_responses(relaxed_field(network, relaxing, learn)[0], None)
 
 
 def relaxed_field(
     network: Network, protocol: Protocol, learn: Learn | None = None
 ) -> tuple[ForceField, float]:
     """The forces about the nearest equilibrium, and the largest force that is left there."""
-    free = ForceField(network, _relaxing(protocol))
+    free = ForceField(network, _relaxing(protocol.units, protocol.lj, protocol.relax))
     if (residual := _unrest(free)) is None:
         network, residual = relax(network, protocol)
-    elif shift := _settling(free):
-        network = network.deformed(shift.stretch, shift.displacement)
+    elif free.terms.references.requires_grad or free.terms.coefficients.requires_grad:
+        network = deformed(network, Expansion.of(free).settled(free, _free_edges(free)))
     field = ForceField(network, protocol, learn(network) if learn else None)
     if not (learn or field.loading.holds):
         field.terms.cache.update({k: v for k, v in free.terms.cache.items() if k is Expansion})
@@ -81,9 +73,8 @@ def linear_run(field: ForceField, protocol: Protocol) -> Trajectory:
     """
     network, loading, dimension = field.network, field.loading, field.network.dimension
     expansion = Expansion.of(field)
-    cases = expansion.cases(field.terms.references, field.terms.coefficients, loading.velocities)
-    volume, entries = network.extent.prod(), expansion.entries
-    rest, changes = cases.slope / volume, _virial_changes(cases, symmetric=False) / volume
+    cases = expansion.cases(field, symmetric=False)
+    rest, changes, entries = cases.prestress, cases.stresses, expansion.entries
 
     # A row for what grows with time, and one for what is constant, as sums of the cases.
     driven, moves = _box_motions(loading, protocol)
@@ -96,7 +87,7 @@ def linear_run(field: ForceField, protocol: Protocol) -> Trajectory:
         wanted = -pressure * with_tilts(loading.identity, dimension) - rest
         missing = torch.stack([torch.zeros_like(wanted), wanted]) - amounts @ changes
         resistance = moves @ changes[:entries, free]
-        if _least_stiffness(resistance) < SLACK * expansion.energy / volume:
+        if _principal_stiffnesses(resistance)[0] < expansion.slack:
             raise ConvergenceError(
                 f"the network is floppy or unstable as its box changes in "
                 f"{' and '.join(loading.free_names)}, so it has no linear response with that free; "
@@ -113,7 +104,7 @@ def linear_run(field: ForceField, protocol: Protocol) -> Trajectory:
         pulls = cases.on_sites[:, : network.n_beads] * loading.gauge
         first, stress = rest.new_zeros(()), -amounts @ pulls.sum(dim=(1, 2))
     if loading.driven or loading.gauge is not None:
-        _warn_if_soft(stress[0].item() / protocol.strain, expansion, volume)
+        _warn_if_soft(stress[0].item() / protocol.strain, expansion.slack)
 
     shares = torch.linspace(0, 1, protocol.coarse_steps + 1, dtype=torch.float64)
     weights = torch.stack([shares, shares.sign()], dim=1)
@@ -141,30 +132,18 @@ def require_periodic(network: Network) -> None:
         )
 
 
-def _unit_responses(field: ForceField, references: Tensor, volume: Tensor) -> UnitResponses:
+def _unit_responses(field: ForceField, edges: Array | None) -> UnitResponses:
     expansion = Expansion.of(field)
-    cases = expansion.cases(references, field.terms.coefficients, field.loading.velocities)
-    stiffness = _virial_changes(cases, symmetric=True).T / volume
-    _warn_if_soft(_least_stiffness(stiffness), expansion, volume)
-    beads = cases.sites[:, : field.network.n_beads]
-    return UnitResponses(stiffness, beads - beads.mean(dim=1, keepdim=True))
-
-
-def _virial_changes(cases: Cases, *, symmetric: bool) -> Tensor:
-    """(K, V) the change of σ in each case, times the volume at rest."""
-    return cases.on_box + _prestress_terms(*cases.sites.shape[::2], symmetric) @ cases.slope
-
-
-@cache
-def _prestress_terms(count: int, dimension: int, symmetric: bool) -> Tensor:
-    """(K, V, V) per entry of ∂U/∂F. A simple shear also turns the stress, and a `symmetric` not."""
-    units = matrix(torch.eye(len(ENTRIES[dimension]), dtype=torch.float64), dimension)
-    change, slope = units[:, None], units[None]
-    terms = slope @ change.mT - slope * torch.einsum("klaa->kl", change)[..., None, None]
-    if symmetric:
-        turn, stress = (change - change.mT) / 2, slope + slope.triu(1).mT
-        terms = terms - (turn @ stress - stress @ turn)
-    return torch.nn.functional.pad(entries_of(terms).mT, (0, 0, 0, 0, 0, count - len(units)))
+    cases = expansion.cases(field, symmetric=True, edges=edges)
+    principal = _principal_stiffnesses(cases.stresses)
+    if np.abs(principal).max() < expansion.slack:
+        raise ConvergenceError(
+            "the network is floppy: no small strain costs any energy, so its elastic tensor is "
+            "zero. Add bonds or angles"
+        )
+    _warn_if_soft(principal[0], expansion.slack)
+    beads = cases.sites[:, : field.network.n_beads] if field.learned else cases.sites
+    return UnitResponses(cases.stresses.T, beads - beads.mean(dim=1, keepdim=True))
 
 
 def _box_motions(loading: Loading, protocol: Protocol) -> tuple[Tensor, Tensor]:
@@ -177,10 +156,11 @@ def _box_motions(loading: Loading, protocol: Protocol) -> tuple[Tensor, Tensor]:
 
 
 def _free_motions(loading: Loading) -> Tensor:
-    units = torch.eye(len(loading.names), dtype=torch.float64)[loading.free]
+    entries = len(ENTRIES[loading.network.dimension])
+    units = torch.from_numpy(np.eye(len(loading.names), entries)[loading.free.numpy()])
     if loading.tied and len(units):
         return torch.stack([_with_ties(loading, unit, 0.0) for unit in units])
-    return with_tilts(units, loading.network.dimension)
+    return units
 
 
 def _with_ties(loading: Loading, change: Tensor, time: float) -> Tensor:
@@ -190,13 +170,12 @@ def _with_ties(loading: Loading, change: Tensor, time: float) -> Tensor:
     return with_tilts(change, loading.network.dimension)
 
 
-def _least_stiffness(stiffness: Tensor) -> float:
-    values = stiffness.detach()
-    return torch.linalg.eigvalsh(values + values.T)[0].item() / 2
+def _principal_stiffnesses(stiffness: Tensor) -> Array:
+    values = stiffness.detach().numpy()
+    return np.linalg.eigvalsh(values + values.T) / 2
 
 
-def _warn_if_soft(stiffness: float, expansion: Expansion, volume: Tensor) -> None:
-    slack = SLACK * expansion.energy / volume.item()
+def _warn_if_soft(stiffness: float, slack: float) -> None:
     if stiffness < slack:
         kind, effect = ("floppy", "costs no") if stiffness > -slack else ("unstable", "releases")
         warnings.warn(
@@ -207,28 +186,21 @@ def _warn_if_soft(stiffness: float, expansion: Expansion, volume: Tensor) -> Non
         )
 
 
-def _relaxing(protocol: Protocol) -> Protocol:
-    sides = "press" if protocol.relax == "box" else "fixed"
-    return Protocol(
-        units=protocol.units, lj=protocol.lj, axis="none", sides=sides, relax=protocol.relax
-    )
+@lru_cache
+def _relaxing(units: str, lj: LennardJones | None, what: str) -> Protocol:
+    sides = "press" if what == "box" else "fixed"
+    return Protocol(units=units, lj=lj, axis="none", sides=sides, relax=what)
 
 
 def _unrest(field: ForceField) -> float | None:
     """The largest force on a bead, or None if a relaxation has work to do."""
-    system = field.terms.system
-    _, on_beads, on_box = system.evaluate(*field.rest)
-    force = on_beads.norm(dim=1).max().item()
-    per_bead = (on_box * field.loading.free).abs().max().item() / len(on_beads)
+    system, free = field.terms.system, field.loading.free.numpy()
+    on_beads, on_box = system.gradient_at_rest()
+    force = np.linalg.norm(on_beads.reshape(-1, field.network.dimension), axis=1).max()
+    on_edges = np.abs(on_box[: len(free)] * free).max() / field.network.n_beads / system.mean_length
     accepted = NEWTON.accuracy * system.mean_stiffness * system.mean_length
-    return force if force <= accepted and per_bead <= accepted * system.mean_length else None
+    return float(force) if max(force, on_edges) <= accepted else None
 
 
-def _settling(field: ForceField) -> Point | None:
-    """The state of rest with the relaxation's derivative, where a gradient is wanted."""
-    terms = field.terms
-    if not (terms.references.requires_grad or terms.coefficients.requires_grad):
-        return None
-    moves = _free_motions(field.loading).detach()
-    shift = Expansion.of(field).settling(terms.references, terms.coefficients, moves)
-    return shift._replace(stretch=field.rest.stretch + shift.stretch[: len(field.rest.stretch)])
+def _free_edges(field: ForceField) -> Array:
+    return _free_motions(field.loading).detach().numpy()

@@ -1,0 +1,50 @@
+// A = L Lᵀ for a sparse matrix of D×D blocks, by dense panels.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "geometry.h"
+#include "solver/elimination.h"
+
+namespace gmds {
+
+// Symmetric, with both triangles stored.
+template <int D>
+struct BlockMatrix {
+  std::vector<Mat<D>> diagonal;
+  std::vector<int> row_start{0}, columns;  // of the other blocks
+  std::vector<Mat<D>> blocks;
+};
+
+template <int D>
+class Cholesky {
+ public:
+  explicit Cholesky(const BlockMatrix<D>& matrix);
+
+  // If the matrix is not positive definite, there is no factor to solve with.
+  [[nodiscard]] bool positive() const { return positive_; }
+  [[nodiscard]] std::size_t sites() const { return pattern_.place.size(); }
+
+  // Replaces any number of right-hand sides, which follow one another, by their solutions.
+  void solve(std::span<Vec<D>> vectors) const;
+
+ private:
+  // By columns. Above the diagonal it holds nothing of use, and on it the inverses.
+  struct Panel {
+    std::size_t offset, height, width;
+  };
+
+  void fill(const BlockMatrix<D>& matrix, int site);
+  bool factorise(const Panel& panel, double* products);
+  void update_later_panels(int index, double* products, int* targets);
+  void substitute(double* lanes) const;
+
+  Elimination pattern_;
+  std::vector<Panel> panels_;
+  std::vector<int> panel_of_;  // per place
+  std::vector<double> values_;
+  bool positive_ = true;
+};
+
+}  // namespace gmds
