@@ -17,12 +17,14 @@ sys.meta_path.insert(0, Redirection())
 _HOMES = {
     "BranchWarning": "errors",
     "ConvergenceError": "errors",
+    "Elasticity": "elasticity",
     "GmdsError": "errors",
     "GmdsWarning": "errors",
     "InputError": "errors",
     "LammpsError": "errors",
     "Laws": "laws",
     "LennardJones": "protocol",
+    "LinearEngine": "engines",
     "Network": "network",
     "PairForces": "pair_forces",
     "Protocol": "protocol",
@@ -31,6 +33,7 @@ _HOMES = {
     "Support": "protocol",
     "Trajectory": "trajectory",
     "compress": "engines",
+    "elastic": "elasticity",
     "optimize": "design.optimize",
     "optimize_many": "design.sweep",
     "poisson_ratio": "observables",
@@ -38,7 +41,7 @@ _HOMES = {
     "tune": "paper.tuning",
     "youngs_modulus": "observables",
 }
-_SUBMODULES = ("design", "io", "observables")
+_SUBMODULES = ("design", "elasticity", "io", "observables")
 __all__ = list(_HOMES)
 
 

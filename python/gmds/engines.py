@@ -83,16 +83,9 @@ def check_sheet(engine: str, sheet: float | None) -> None:
         raise InputError("engine fem solves a cut sheet; give its struts' width with --sheet W")
     if engine != "fem" and sheet is not None:
         raise InputError(
-            f"engine {engine} knows only the springs; leave out --sheet, or use engine linear or fem"
+            f"engine {engine} knows only the springs; leave out --sheet, or use engine linear "
+            "or fem"
         )
-
-
-def checked_network(network: Network | PathLike, protocol: Protocol) -> Network:
-    if not isinstance(network, Network):
-        return Network.read(network, protocol=protocol)
-    check_network(network)
-    check_pairs_agree(network, protocol)
-    return network
 
 
 def compress(
@@ -108,7 +101,11 @@ def compress(
 ) -> Trajectory:
     """Relax and compress a network or a data file. `settings` change the protocol's fields."""
     protocol = (protocol or Protocol()).replace(**settings)
-    network = checked_network(network, protocol)
+    if isinstance(network, Network):
+        check_network(network)
+        check_pairs_agree(network, protocol)
+    else:
+        network = Network.read(network, protocol=protocol)
     run = make_engine(engine, model=model, device=device, itpo=itpo, sheet=sheet)
     trajectory = run(network, protocol)
     if engine not in FRICTIONLESS:

@@ -11,6 +11,8 @@ ENGINES = {
     "md": "physics.md:compress_md",
     "static": "paper.static:static_engine",
 }
+# Besides the linear response, these give an elastic tensor.
+TENSORS = {"fem": "sheet:solve_periodic", "lammps": "lammps.small_strains:measure_stiffness"}
 PRESETS = {
     "fast": "simulator.rollout:FastPreset",
     "forces": "forces.preset:ForcesPreset",
