@@ -125,7 +125,7 @@ def speed() -> str:
         "model": partial(seconds, lambda: engine.unit_responses(network), 20),
     }
     elements, model = medians(jobs, 5).values()
-    return f"Finite elements {elements:.2f} s, the model {1000 * model:.1f} ms: {elements / model:.0f} times"
+    return f"Elements {elements:.2f} s, model {1000 * model:.1f} ms: {elements / model:.0f} times"
 
 
 def main() -> None:

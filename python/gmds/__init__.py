@@ -41,7 +41,7 @@ _HOMES = {
     "tune": "paper.tuning",
     "youngs_modulus": "observables",
 }
-_SUBMODULES = ("design", "elasticity", "io", "observables")
+_SUBMODULES = ("design", "elasticity", "io", "observables", "sheet")
 __all__ = list(_HOMES)
 
 

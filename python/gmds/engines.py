@@ -31,19 +31,23 @@ class LinearEngine:
         self, model: PathLike = "default", sheet: float | None = None, *, device: str = "cpu"
     ) -> None:
         self.learn: Callable[..., LearnedTerms] | None = None
+        self._seen = lambda network, protocol: (network, protocol)
         if model not in ("default", "none") or sheet is not None or device != "cpu":
-            self.learn = getattr(_simulator(model, sheet, device=device).preset, "learn", None)
+            simulator = _simulator(model, sheet, device=device)
+            if simulator.learns_forces:
+                self.learn, self._seen = simulator.preset.learn, simulator.preset.seen
         self.learns_forces = self.learn is not None
 
     def __call__(self, network: Network, protocol: Protocol | None = None) -> Trajectory:
-        protocol = protocol or Protocol()
+        network, protocol = self._seen(network, protocol or Protocol())
         check_loading(network, protocol)
         field, residual = relaxed_field(network, protocol, self.learn)
         return replace(linear_run(field, protocol), residual=residual)
 
     def unit_responses(self, network: Network, protocol: Protocol | None = None) -> UnitResponses:
         """Of the relaxed network. Only the protocol's `units`, `lj` and `relax` count."""
-        return relaxed_responses(network, protocol or Protocol(), self.learn)
+        network, protocol = self._seen(network, protocol or Protocol())
+        return relaxed_responses(network, protocol, self.learn)
 
 
 def _simulator(model: PathLike, sheet: float | None, **options: Any) -> Any:

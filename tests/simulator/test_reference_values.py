@@ -105,7 +105,7 @@ def test_a_collapse_is_an_error():
     ("options", "message"),
     [
         ({"device": "tpu"}, "unknown device tpu"),
-        ({"engine": "fem"}, "unknown engine 'fem'"),
+        ({"engine": "abacus"}, "unknown engine 'abacus'"),
         ({"itpo": 0}, "whole acceleration"),
         ({"strain": 2.0}, r"1% is 0\.01"),
     ],

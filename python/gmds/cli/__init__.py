@@ -14,6 +14,7 @@ from gmds.errors import GmdsError, InputError
 COMMANDS = (
     "network",
     "compress",
+    "elastic",
     "design",
     "cut",
     "dataset",

@@ -165,4 +165,4 @@ def _diluted(network: Network, random: np.random.Generator) -> Network:
         if counts[ends].min() > 2:
             counts[ends] -= 1
             gone.append(bond)
-    return network.without_bonds(gone)
+    return network.without_bonds(torch.tensor(gone, dtype=torch.int64))

@@ -36,7 +36,7 @@ class HoleLimit:
         return Rows(slack, self.floor.margin, beads, by_corners, bonds, by_logarithms)
 
     @torch.enable_grad()
-    def _radii(self, vector: Array) -> tuple[Array, Indices, Array, Array]:
+    def _radii(self, vector: Array) -> tuple[np.ndarray, ...]:
         """Each face's radius, its sides, and the derivatives. Small faces are padded."""
         vectors = self.sides.vectors(self.variables.moves(vector))
         widths = (self.widths * self.variables.multipliers(vector))[self.bonds]
@@ -58,8 +58,7 @@ class HoleLimit:
                     np.pad(by_widths.numpy() * widths[sides], padding),
                 )
             )
-        radii, sides, by_corners, by_logarithms = map(np.concatenate, zip(*found, strict=True))
-        return radii, sides, by_corners, by_logarithms
+        return tuple(map(np.concatenate, zip(*found, strict=True)))
 
 
 def _faces(sides: Links, beads: int) -> list[Indices]:

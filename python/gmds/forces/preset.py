@@ -18,6 +18,8 @@ from gmds.protocol import Protocol
 from gmds.simulator.implicit import ImplicitStepper
 from gmds.simulator.model_file import ModelFile, damaged
 
+_DRAWING = ("positions", "box", "origin", "tilt", "periodic", "masses", "ids", "bonds")
+
 
 class Structure(NamedTuple):
     """The arguments of ForceNetwork. cpp/learned/forces.cpp finds the same."""
@@ -41,7 +43,8 @@ class Structure(NamedTuple):
         return cls(network.bonds[present], vectors, stiffness, scales, network.n_beads)
 
     def to(self, device: str) -> "Structure":
-        return Structure(*(values.to(device) for values in self[:4]), self.beads)  # type: ignore[call-arg]
+        bonds, vectors, stiffness, scales = (values.to(device) for values in self[:4])
+        return Structure(bonds, vectors, stiffness, scales, self.beads)
 
     def with_answer(self, answer: Answer) -> LearnedTerms:
         struts, legs, corners, mass_factors = (values.cpu() for values in answer[:4])
@@ -89,6 +92,18 @@ class ForcesPreset:
         if width is not None and not 0 < width < math.inf:
             raise InputError(f"the sheet's width must be a positive number, not {width}")
         self.device, self.tolerance, self.width = device, tolerance, width
+
+    def seen(self, network: Network, protocol: Protocol) -> tuple[Network, Protocol]:
+        """A sheet is cut as its bonds are drawn, without prestress, angles or pair forces."""
+        if not self.takes_width:
+            return network, protocol
+        lengths = network.bond_vectors().norm(dim=1)
+        struts = Network(
+            **{name: getattr(network, name) for name in _DRAWING},
+            stiffness=network.stiffness * network.rest_length / lengths,
+            rest_length=lengths,
+        )
+        return struts, protocol.replace(lj=None)
 
     def learn(self, network: Network, strain: float = 0.0) -> LearnedTerms:
         """The terms for a `network` at rest, which is about to be loaded to `strain`."""

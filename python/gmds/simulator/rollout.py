@@ -66,6 +66,8 @@ class Simulator:
 
     def __call__(self, network: Network, protocol: Protocol | None = None) -> Trajectory:
         protocol = self.fitted(protocol or Protocol())
+        if seen := getattr(self.preset, "seen", None):
+            network, protocol = seen(network, protocol)
         _require_cold(network, protocol)
         planar = (
             f"model {self.model.path.stem}" if self.model and self.model.view == PLANAR else None

@@ -97,8 +97,8 @@ class Fit:
 
     def metadata(self) -> dict[str, Any]:
         network = self.network
-        ranges = torch.stack([network.lowest, network.highest], dim=1)
-        ranges = torch.cat([ranges[:2].exp(), ranges[2:].rad2deg()]).tolist()
+        ends = torch.stack([network.lowest, network.highest], dim=1)
+        ranges = torch.cat([ends[:2].exp(), ends[2:].rad2deg()]).tolist()
         dimensions = [lesson.structure.vectors.shape[1] for lesson in self.lessons]
         return {
             "view": "invariant",

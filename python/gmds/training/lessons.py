@@ -29,7 +29,8 @@ AT_REST = 0.05  # of the motion in the run
 class Lesson(ABC):
     def __init__(self, network: Network, strain: float, width: float | None = None) -> None:
         self.structure, self.strain = Structure.of(network, width), strain
-        self._sheet, self._geometry = width is not None, None
+        self._sheet = width is not None
+        self._geometry: Geometry | None = None
 
     def geometry(self, device: str) -> Geometry:
         if self._geometry is None:

@@ -19,5 +19,5 @@ def part_and_stress(part: Part) -> Figure:
     if part.loaded:
         colors = draw(stressed[0], part.loaded, cmap="inferno")
         stressed[0].set_title("Von Mises stress, over the material's modulus")
-        figure.colorbar(colors, shrink=0.8, extend="max").outline.set_visible(False)  # type: ignore[operator]
+        figure.colorbar(colors, shrink=0.8, extend="max").outline.set_visible(False)
     return figure
