@@ -300,6 +300,28 @@ def test_a_floppy_network_says_so():
         SPRINGS(loose, gmds.Protocol(axis="none", supports=supports))
 
 
+def test_a_slender_beam_is_soft_and_not_floppy():
+    def sag_over_length_cubed(cells):
+        beam = lattices.cut_free(lattices.tiled("triangular", cells, 2), 2)
+        x = beam.positions[:, 0]
+        clamp = gmds.Support(beam.ids[x < x.min() + 1.2], velocity=(0, 0))
+        load = gmds.Support(beam.ids[x > x.max() - 0.2], force=(0, 1))
+        run = SPRINGS(beam, gmds.Protocol(axis="none", supports=[clamp, load]))
+        return run.displacement[-1, :, 1].max().item() / (cells - 1) ** 3
+
+    assert sag_over_length_cubed(200) == pytest.approx(sag_over_length_cubed(60), rel=0.02)
+
+
+def test_a_field_out_of_equilibrium_says_so():
+    with pytest.warns(gmds.GmdsWarning, match="not in equilibrium"):
+        unit_responses(ForceField(tensioned(SMALL), gmds.Protocol()))
+
+
+def test_a_design_through_the_linear_engine_holds_in_lammps():
+    design = gmds.optimize(SMALL, poisson=0.0, engine="linear", validate=False)
+    assert gmds.elastic(design.network, engine="lammps").poisson_ratio.abs() < 0.01
+
+
 def test_an_unstable_network_is_refused():
     square = lattices.lattice("square", 40)
     with pytest.raises(gmds.ConvergenceError, match="unstable"):

@@ -79,6 +79,7 @@ def _plainly_sound(network: Network) -> bool:
     if not (np.isfinite(positions.sum() + stiffness.sum() + box.sum()) and box.min() > 0):
         return False
     start, end = positions.take(network.bonds.numpy().T, axis=0)
-    lengths = np.linalg.norm((end - start + box / 2) % box - box / 2, axis=1)
+    vectors = end - start - box * np.rint((end - start) / box)
+    lengths = np.sqrt(np.vecdot(vectors, vectors))
     sizes = np.concatenate([lengths, rest])
     return stiffness.min() > 0 and sizes.min() > 1e-9 * box.min() and sizes.max() < box.min() / 2

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 from torch import Tensor
 from torch.nn.functional import normalize
 
@@ -155,7 +156,7 @@ def spread_directions(dimension: int, count: int) -> Tensor:
 
 
 def _require_stiff(part: NDArray[np.float64], whole: NDArray[np.float64]) -> None:
-    if np.linalg.svd(part, compute_uv=False)[-1] <= SINGULAR * whole.max():
+    if lapack.dgesvd(part, compute_uv=False)[1][-1] <= SINGULAR * whole.max():
         raise ConvergenceError(
             "the network is floppy: a strain that is left free costs no energy, so Poisson's "
             "ratio and Young's modulus have no value; add bonds or angles"

@@ -76,7 +76,8 @@ def _stress(session: Session, relaxed: Network, strain: Tensor) -> Tensor:
     if not thermo["Fmax"] <= ACCEPTED_RESIDUAL * force:
         raise LammpsError(
             f"LAMMPS could not minimise the strained network: a force of {thermo['Fmax']:.2g} is "
-            "left. It may be floppy, or held at a kink or a cutoff; use engine linear"
+            "left. It may be floppy, held at a kink or a cutoff, or tiny in these units; use "
+            "engine linear"
         )
     entries = [-thermo[f"c_virial[{VIRIALS.index(name) + 1}]"] for name in sizes]
     upper = matrix(strain.new_tensor(entries), dimension)

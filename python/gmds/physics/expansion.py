@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from scipy.linalg import lapack
 from torch import Tensor
 
 from gmds.cell import ENTRIES, PLACES, entries_of, matrix, with_tilts
@@ -30,7 +31,7 @@ class Cases(NamedTuple):
     With supports two more follow, in a fixed box: their motion in unit time, and their loads.
     """
 
-    sites: Tensor  # (K, sites, D) u
+    sites: Tensor  # (K, sites, D) u; without supports, less the mean of the beads
     on_sites: Tensor  # (K, sites, D) the change of ∂U/∂u
     stresses: Tensor  # (K, V) the change of σ
     prestress: Tensor  # (V,) σ at rest
@@ -49,6 +50,7 @@ class Expansion:
     def __init__(self, field: ForceField) -> None:
         loading, system = field.loading, field.terms.system
         self.system, self.dimension = system, field.network.dimension
+        self.beads = field.network.n_beads
         self.mobile = 1 - _flat(loading.held) if loading.holds else None
         force = system.mean_stiffness * system.mean_length
         self.volume = _flat(field.network.extent).prod()
@@ -107,11 +109,11 @@ class Expansion:
         virials = self.on_box.copy()
         virials[range(self.entries), PLACES[self.dimension][0]] += self.slope
         kept = edges * (np.arange(self.entries) < self.dimension)
-        left, sizes, right = np.linalg.svd(edges @ virials @ kept.T)
-        pulls = (edges @ (by_box + self.sites @ by_sites)) @ left
-        along_box = (
-            -(pulls / np.where(sizes > self.slack * self.volume, sizes, np.inf)) @ right @ kept
-        )
+        along_box = np.zeros(self.entries)
+        if len(edges):  # a floppy box stays as it is
+            left, sizes, right, _ = lapack.dgesvd(edges @ virials @ kept.T)
+            sizes[sizes <= self.slack * self.volume] = np.inf
+            along_box -= (edges @ (by_box + self.sites @ by_sites) @ left / sizes) @ right @ kept
         along = along_box @ self.sites - self.solve(by_sites[None])[0][0]
         no_pairs = [self.sites[:0], self.boxes[:0]] * 2
         return self.system.backward_at_rest(along, along_box, *no_pairs)[:2]
@@ -137,13 +139,15 @@ class _Cases(torch.autograd.Function):
         ctx.virials = expansion.on_box + prestress_terms @ expansion.slope
         ctx.set_materialize_grads(False)
         shape = (len(expansion.boxes), -1, expansion.dimension)
-        return (
-            *(
-                torch.from_numpy(a.reshape(shape).copy())
-                for a in (expansion.sites, expansion.on_sites)
-            ),
-            *(torch.from_numpy(a / expansion.volume) for a in (ctx.virials, expansion.slope)),
+        sites = expansion.sites.reshape(shape)
+        shares = np.full((1, expansion.beads), (expansion.mobile is None) / expansion.beads)
+        values = (
+            sites - shares @ sites[:, : expansion.beads],
+            expansion.on_sites.reshape(shape).copy(),
+            ctx.virials / expansion.volume,
+            expansion.slope / expansion.volume,
         )
+        return tuple(map(torch.from_numpy, values))
 
     @staticmethod
     @torch.autograd.function.once_differentiable
@@ -154,6 +158,10 @@ class _Cases(torch.autograd.Function):
             np.zeros(like.shape) if values is None else values.numpy().reshape(like.shape)
             for values, like in zip(incoming, (sites, sites, boxes, expansion.slope), strict=True)
         )
+        if incoming[0] is not None and expansion.mobile is None:
+            centered = incoming[0].clone()
+            centered[:, : expansion.beads] -= centered.sum(dim=1, keepdim=True) / expansion.beads
+            by_sites = centered.flatten(1).numpy()
         by_box, by_slope = by_stresses / expansion.volume, by_prestress / expansion.volume
         by_growth = -np.vdot(by_box, ctx.virials) - by_slope @ expansion.slope  # of the volume
         by_slope += np.einsum("kv,kvw", by_box, prestress_terms)

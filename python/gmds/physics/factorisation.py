@@ -14,8 +14,10 @@ from gmds.errors import ConvergenceError
 Array = NDArray[np.float64]
 
 TETHER = 1e-9  # in mean stiffnesses; a relaxation leaves a hundredth of this in a slack bond
-UNFELT, SLIGHT = 1e-7, 1e-3  # shares of a displacement that are due to the tether
-PASSES, SWEEPS = 2, 6
+UNFELT = 1e-7  # a share of the energy that the tether may take, with no correction
+SLIGHT = 1e-3  # a first correction, over the displacement, that is too small for a zero mode
+SETTLED = 1e-5  # a change, over what it changes, that ends an iteration
+SWEEPS, MOST_PASSES = 6, 30
 
 
 class Factorisation:
@@ -35,17 +37,32 @@ class Factorisation:
         """The least displacements that balance `loads`, and any part of those that none can."""
         tethered, scaled = self._factor.solve, loads / self._stiffness
         moved = tethered(scaled)
-        squares = np.vecdot(moved, moved)
-        if (TETHER * squares <= UNFELT * np.vecdot(moved, scaled)).all():
+        if (TETHER * np.vecdot(moved, moved) <= UNFELT * np.vecdot(moved, scaled)).all():
             return moved, None
         correction = TETHER * tethered(moved)
-        if (np.vecdot(correction, correction) <= SLIGHT**2 * squares).all():
+        if _within(correction, SLIGHT, moved):
             return moved + correction, None
-        loose = scaled
-        for _ in range(PASSES):
+        loose = self._on_zero_modes(scaled)
+        moved = correction = tethered(scaled - loose)
+        for _ in range(MOST_PASSES):
+            correction = TETHER * tethered(correction)
+            moved = moved + correction
+            if _within(correction, SETTLED, moved):
+                break
+        return moved, loose * self._stiffness
+
+    def _on_zero_modes(self, loads: Array) -> Array:
+        """Modes that are only a few times stiffer than the tether stay among them."""
+        loose = loads
+        for _ in range(MOST_PASSES):
             carried = loose
             for _ in range(SWEEPS):
-                carried = carried - TETHER * tethered(carried)
+                carried = carried - TETHER * self._factor.solve(carried)
             loose = loose - carried
-        moved = tethered(scaled - loose)
-        return moved + TETHER * tethered(moved), loose * self._stiffness
+            if _within(carried, SETTLED**2, loads):
+                break
+        return loose
+
+
+def _within(change: Array, share: float, whole: Array) -> bool:
+    return bool((np.vecdot(change, change) <= share**2 * np.vecdot(whole, whole)).all())

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy.linalg import lapack
 from torch import Tensor
 
 from gmds.cell import ENTRIES, with_tilts
@@ -22,6 +23,7 @@ from gmds.protocol import LennardJones, Protocol
 from gmds.trajectory import Trajectory
 from gmds.units import UNITS
 
+UNRELAXED = 1e-4  # a force on a bead, in K l0 of the mean bond
 Learn = Callable[[Network], LearnedTerms]
 
 
@@ -37,6 +39,7 @@ def unit_responses(field: ForceField) -> UnitResponses:
     require_periodic(field.network)
     if field.loading.holds:
         raise InputError("an elastic tensor is that of a free network; leave out the supports")
+    _warn_if_unrelaxed(field)
     return _unit_responses(field, None)
 
 
@@ -72,6 +75,7 @@ def linear_run(field: ForceField, protocol: Protocol) -> Trajectory:
     A pressure, a constant load or a free entry's stress at rest acts in full from frame 1 on.
     """
     network, loading, dimension = field.network, field.loading, field.network.dimension
+    _warn_if_unrelaxed(field)
     expansion = Expansion.of(field)
     cases = expansion.cases(field, symmetric=False)
     rest, changes, entries = cases.prestress, cases.stresses, expansion.entries
@@ -109,8 +113,6 @@ def linear_run(field: ForceField, protocol: Protocol) -> Trajectory:
     shares = torch.linspace(0, 1, protocol.coarse_steps + 1, dtype=torch.float64)
     weights = torch.stack([shares, shares.sign()], dim=1)
     sites = torch.tensordot(amounts, cases.sites, dims=1)
-    if not loading.holds:
-        sites = sites - sites[:, : network.n_beads].mean(dim=1, keepdim=True)
     beads, rotations = torch.tensordot(weights, sites, 1).tensor_split([network.n_beads], dim=1)
     return Trajectory.of(
         network=network,
@@ -143,7 +145,7 @@ def _unit_responses(field: ForceField, edges: Array | None) -> UnitResponses:
         )
     _warn_if_soft(principal[0], expansion.slack)
     beads = cases.sites[:, : field.network.n_beads] if field.learned else cases.sites
-    return UnitResponses(cases.stresses.T, beads - beads.mean(dim=1, keepdim=True))
+    return UnitResponses(cases.stresses.T, beads)
 
 
 def _box_motions(loading: Loading, protocol: Protocol) -> tuple[Tensor, Tensor]:
@@ -172,7 +174,20 @@ def _with_ties(loading: Loading, change: Tensor, time: float) -> Tensor:
 
 def _principal_stiffnesses(stiffness: Tensor) -> Array:
     values = stiffness.detach().numpy()
-    return np.linalg.eigvalsh(values + values.T) / 2
+    return lapack.dsyev(values + values.T, compute_v=False)[0] / 2  # NumPy's takes far longer
+
+
+def _warn_if_unrelaxed(field: ForceField) -> None:
+    field.move_to(field.rest)
+    system = field.terms.system
+    force = system.evaluate(*field.rest)[1].abs().max().item()
+    if force > UNRELAXED * system.mean_stiffness * system.mean_length:
+        warnings.warn(
+            f"the network is not in equilibrium: a force of {force:.2g} acts on a bead, and the "
+            "linear response leaves that out; relax it first",
+            GmdsWarning,
+            stacklevel=3,
+        )
 
 
 def _warn_if_soft(stiffness: float, slack: float) -> None:
@@ -196,7 +211,8 @@ def _unrest(field: ForceField) -> float | None:
     """The largest force on a bead, or None if a relaxation has work to do."""
     system, free = field.terms.system, field.loading.free.numpy()
     on_beads, on_box = system.gradient_at_rest()
-    force = np.linalg.norm(on_beads.reshape(-1, field.network.dimension), axis=1).max()
+    forces = on_beads.reshape(-1, field.network.dimension)
+    force = np.vecdot(forces, forces).max() ** 0.5
     on_edges = np.abs(on_box[: len(free)] * free).max() / field.network.n_beads / system.mean_length
     accepted = NEWTON.accuracy * system.mean_stiffness * system.mean_length
     return float(force) if max(force, on_edges) <= accepted else None
