@@ -1,0 +1,110 @@
+"""Poisson's ratio at small strain and its gradient, against a short script with a sparse solver.
+
+python benchmarks/elastic.py [MODEL [SHEET]]
+
+The gradient is by stiffness and position, with the rest lengths following the beads. A model that
+has learned forces gets a table of its own.
+"""
+
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import qdldl
+import torch
+from scipy import sparse
+from scipy.sparse.linalg import splu
+from timing import table
+
+import gmds
+from gmds.physics.force_field import ForceField
+from gmds.physics.linear import unit_responses
+
+SIZES = ((2, 200, 200), (2, 5000, 15), (3, 256, 30), (3, 2000, 3))  # dimension, beads, repeats
+SOLVERS = {
+    "SciPy script": lambda matrix: splu(
+        matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+    ),
+    "QDLDL script": qdldl.Solver,
+}
+
+
+def script(network: gmds.Network, factorise: Callable) -> tuple[float, np.ndarray, np.ndarray]:
+    """For harmonic springs at rest in a rectangular box, and with no checks."""
+    x, box, bonds = network.positions.numpy(), network.box.numpy(), network.bonds.numpy()
+    k, (count, dim) = 2 * network.stiffness.numpy(), x.shape
+    d = x[bonds[:, 1]] - x[bonds[:, 0]]
+    d -= box * np.round(d / box)
+    length = np.linalg.norm(d, axis=1, keepdims=True)
+    n, columns = d / length, (dim * bonds[:, :, None] + np.arange(dim)).ravel()
+    starts = np.arange(0, len(columns) + 1, 2 * dim)
+    q = sparse.csr_matrix((np.hstack([-n, n]).ravel(), columns, starts), (len(k), x.size))
+    solver = factorise((q.T @ sparse.diags(k) @ q + 1e-9 * sparse.eye(x.size)).tocsc())
+    u = np.stack([solver.solve(load) for load in -(q.T @ (k[:, None] * n * d)).T], axis=1)
+    stretches = n * d + q @ u
+    c = stretches.T @ (k[:, None] * stretches)
+    sides, means = np.linalg.solve(c[1:, 1:], np.c_[c[1:, 0], np.full(dim - 1, 1 / (dim - 1))]).T
+    left, right, pull = np.r_[0, means], np.r_[1, -sides], np.zeros_like(d)
+    for one, other in ((left, right), (right, left)):
+        moved = (u @ one).reshape(count, dim)
+        change = one * d + moved[bonds[:, 1]] - moved[bonds[:, 0]]
+        turn = (change - n * (stretches @ one)[:, None]) / length
+        pull += (k * (stretches @ other))[:, None] * (one * n + turn)
+    by_x = np.bincount(columns, np.hstack([-pull, pull]).ravel()).reshape(count, dim)
+    return sides.mean(), by_x, 2 * (stretches @ left) * (stretches @ right)
+
+
+def with_gradient(network: gmds.Network, find: Callable) -> tuple[float, np.ndarray, np.ndarray]:
+    x, k = (values.clone().requires_grad_() for values in (network.positions, network.stiffness))
+    drawn = network.replace(positions=x, stiffness=k)
+    ratio = find(drawn.replace(rest_length=drawn.bond_vectors().norm(dim=1))).poisson_ratio
+    ratio.backward()
+    return ratio.item(), x.grad.numpy(), k.grad.numpy()
+
+
+def unrelaxed(network: gmds.Network) -> gmds.Elasticity:
+    return gmds.Elasticity(unit_responses(ForceField(network, gmds.Protocol())).stiffness)
+
+
+def milliseconds(jobs: list[Callable[[], object]], repeats: int) -> list[str]:
+    """Medians of CPU time. The jobs take turns, so that a slow spell touches all alike."""
+    times: list[list[float]] = [[] for _ in jobs]
+    for _ in range(5):
+        for job, own in zip(jobs, times, strict=True):
+            for _ in range(-(-repeats // 5)):
+                start = time.process_time()
+                job()
+                own.append(time.process_time() - start)
+    return [f"{1e3 * statistics.median(own):.3g}" for own in times]
+
+
+def main() -> None:
+    torch.set_num_threads(1)
+    rows = []
+    for dimension, beads, repeats in SIZES:
+        network = gmds.Network.jam(beads, dimension=dimension)
+        jobs = [partial(script, network, solver) for solver in SOLVERS.values()]
+        jobs += [partial(with_gradient, network, find) for find in (gmds.elastic, unrelaxed)]
+        answers = zip(jobs[1](), jobs[2](), strict=True)
+        difference = max(np.linalg.norm(a - b) / np.linalg.norm(a) for a, b in answers)
+        rows.append([f"{beads}, {dimension}D", *milliseconds(jobs, repeats), f"{difference:.0e}"])
+    print("Milliseconds of CPU time, on one core\n")
+    print(table(["Beads", *SOLVERS, "`gmds.elastic`", "`unit_responses`", "Difference"], rows))
+    if len(sys.argv) > 1:
+        network, engine = (
+            gmds.Network.jam(200),
+            gmds.LinearEngine(sys.argv[1], *map(float, sys.argv[2:])),
+        )
+        find = partial(gmds.elastic, engine=engine)
+        jobs = [
+            partial(job, network) for job in (engine.learn, find, partial(with_gradient, find=find))
+        ]
+        header = ["Beads", "Graph network", "With the solve", "With the gradient too"]
+        print(f"\n{table(header, [[200, *milliseconds(jobs, 30)]])}")
+
+
+if __name__ == "__main__":
+    main()
