@@ -53,7 +53,9 @@ def elastic(
     if isinstance(engine, LinearEngine):
         return Elasticity(engine.unit_responses(network, protocol).stiffness)
     solve = registry.load(registry.TENSORS[engine])
-    return Elasticity(solve(network, sheet).stiffness if sheet else solve(network, protocol))
+    if engine == "fem":
+        return Elasticity(solve(network, sheet).stiffness)
+    return Elasticity(solve(network, protocol))
 
 
 def _checked(network: Network | PathLike, protocol: Protocol) -> Network:
