@@ -37,3 +37,4 @@ lint: install
 bench: install
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/loadings.py
+	$(BIN)/python benchmarks/elastic.py

@@ -1,9 +1,12 @@
 """Runs each design task on fresh networks, and prints the tables of docs/design.md.
 
-Every figure is measured by LAMMPS with the reference protocol. mpiexec spreads the work.
+Every figure is measured by LAMMPS with the reference protocol, unless the task says otherwise.
+mpiexec spreads the work.
 """
 
 import argparse
+import math
+import re
 import resource
 import statistics
 import time
@@ -59,6 +62,52 @@ TASKS: dict[str, dict[str, Any]] = {
     "Pocket ν = −0.3": {"pocket": pocket, "pocket_poisson": -0.3},
     "Pocket load × 2": {"pocket": pocket, "pocket_load": 2.0},
 }
+ISOTROPIC = {"isotropic": True}
+SOLID = {"network": {"n_beads": 256, "dimension": 3}}
+PRUNED = {"vary": "bonds"}
+
+
+def responses(*ratios: float) -> dict[str, Any]:
+    """A pair on the left edge is pushed, and the others are spread evenly round the rim."""
+    turns = [math.tau * (k + 1) / (len(ratios) + 1) for k in range(len(ratios))]
+    return {
+        "network": {"finite": True},
+        "push": lambda network: rim_pair(network, 0),
+        "respond": lambda network: [
+            (*rim_pair(network, turn), ratio) for turn, ratio in zip(turns, ratios, strict=True)
+        ],
+    }
+
+
+def rim_pair(network: gmds.Network, turn: float) -> tuple[int, int]:
+    """The two beads nearest to a point of the rim that no bond joins."""
+    heading = -network.box.new_tensor([math.cos(turn), math.sin(turn)])
+    point = network.positions.mean(dim=0) + heading / heading.abs().max() * network.extent / 2
+    first, *others = (network.positions - point).norm(dim=1).argsort().tolist()
+    bonded = network.bonds[(network.bonds == first).any(dim=1)]
+    second = next(bead for bead in others if bead not in bonded)
+    return int(network.ids[first]), int(network.ids[second])
+
+
+FURTHER: dict[str, dict[str, Any]] = {
+    "Isotropic ν = −0.9": {"poisson": -0.9, **ISOTROPIC},
+    "Isotropic ν = −0.5, 3D": {"poisson": -0.5, **ISOTROPIC, **SOLID},
+    "Bulk modulus × 1, shear × 0.5": {"bulk_scale": 1, "shear_scale": 0.5},
+    "Response +1": responses(1),
+    "Response −1": responses(-1),
+    "Five responses": responses(1, -1, 1, -1, 1),
+    "ν = −0.8, pruned": {"poisson": -0.8, **PRUNED},
+    "Isotropic ν = −0.5, pruned": {"poisson": -0.5, **ISOTROPIC, **PRUNED},
+    "Response +1, pruned": responses(1) | PRUNED,
+    "Response −1, pruned": responses(-1) | PRUNED,
+    "Five responses, pruned": responses(1, -1, 1, -1, 1) | PRUNED,
+    "ν from 0.2 at 2% to −0.5 at 20%": {
+        "poisson_curve": ([0.02, 0.2], [0.2, -0.5]),
+        "strain": 0.2,
+        "timestep": 0.1,
+        "piston_damp": 5000,
+    },
+}
 BRIEF = {"epochs": 200, "validations": 1}
 LOWEST: dict[str, dict[str, Any]] = {
     "Positions, RMSD ≤ 0.3": {"poisson": -2, "max_rmsd": 0.3, **POSITIONS},
@@ -66,6 +115,8 @@ LOWEST: dict[str, dict[str, Any]] = {
     "Stiffness ± 90%": {"poisson": -2, **STIFFNESS},
     "Both": {"poisson": -50},
     "Both, on both axes": {"poisson": -1.2, "both_axes": True},
+    "Isotropic": {"poisson": -0.999, **ISOTROPIC},
+    "Isotropic, 3D": {"poisson": -0.999, **ISOTROPIC, **SOLID},
 }
 
 
@@ -73,14 +124,16 @@ def reading(design: Design, target: Target) -> str:
     value, initial = design.validated[target.name], design.initial[target.name]
     if target.name == "stress_curve":
         return f"{target.miss(torch.tensor(value)) * target.tolerance:.1%}"
+    if target.name == "poisson_curve":
+        return f"{target.miss(torch.tensor(value)) * target.tolerance:.3f}"
     if target.name == "pocket_poisson_ratio":
         return f"{value:.3f} (global {design.validated['poisson_ratio']:.2f})"
     return f"× {value / initial:.3f}" if target.relative else f"{value:.3f}"
 
 
 def run(options: dict[str, Any], beads: int, seed: int, output: Path | None) -> dict[str, Any]:
-    network = gmds.Network.jam(beads, seed=seed)
-    options = {name: v(network) if callable(v) else v for name, v in options.items()}
+    network = gmds.Network.jam(**{"n_beads": beads, **options.get("network", {})}, seed=seed)
+    options = {k: v(network) if callable(v) else v for k, v in options.items() if k != "network"}
     searched = []
 
     def note_time(_done: int, _total: int, remark: str) -> None:
@@ -91,8 +144,14 @@ def run(options: dict[str, Any], beads: int, seed: int, output: Path | None) -> 
     if design.validated is None:
         raise gmds.LammpsError(design.reason)
     spans = pairwise(searched)
+    readings = " / ".join(reading(design, target) for target in design.targets)
+    if len(design.targets) > 2:
+        errors = (abs(design.validated[each.name] - each.value) for each in design.targets)
+        readings = f"{max(errors):.3f}"
+    if removed := len(network.bonds) - len(design.network.bonds):
+        readings += f" ({removed / len(network.bonds):.1%})"
     return {
-        "reading": " / ".join(reading(design, target) for target in design.targets),
+        "reading": readings,
         "met": design.target_met,
         "modulus": design.validated["youngs_modulus"] / design.initial["youngs_modulus"],
         "epochs": design.epochs,
@@ -120,7 +179,7 @@ def report(tasks: dict[str, Any], beads: int, seeds: tuple[int, ...], output: Pa
                 title,
                 column("reading", ", ".join).replace("-", "−"),
                 f"{column('met', sum)} of {len(seeds)}",
-                f"{column('modulus', statistics.median):.2f}",
+                f"{column('modulus', statistics.median):#.2g}",
                 column("epochs", statistics.median),
                 f"{column('seconds', statistics.median):.1f}",
             ]
@@ -132,12 +191,16 @@ def report(tasks: dict[str, Any], beads: int, seeds: tuple[int, ...], output: Pa
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("tasks", "lowest", "large"))
+    parser.add_argument("part", choices=("tasks", "further", "lowest", "large"))
+    parser.add_argument("--only", default="", help="a pattern for the tasks' titles")
     parser.add_argument("--output", type=Path, help="keep the designs in this folder")
     arguments = parser.parse_args()
     parts = {
         "tasks": (TASKS, 200, SEEDS),
+        "further": (FURTHER, 200, SEEDS),
         "lowest": ({title: task | BRIEF for title, task in LOWEST.items()}, 200, SEEDS),
         "large": ({"ν = −0.3, 5000 beads": {"poisson": -0.3}}, 5000, SEEDS[:1]),
     }
-    report(*parts[arguments.part], arguments.output)
+    tasks, beads, seeds = parts[arguments.part]
+    chosen = {title: task for title, task in tasks.items() if re.search(arguments.only, title)}
+    report(chosen, beads, seeds, arguments.output)

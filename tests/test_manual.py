@@ -90,3 +90,9 @@ def test_cutting_tutorial(tmp_path):
     assert numbers(before)[0] > 0.2
     assert "Confirmed by finite elements" in designed
     assert (tmp_path / "cutter.svg").stat().st_size > 10_000
+
+
+def test_elastic_page(tmp_path):
+    commands, in_python, _ = follow("docs/elastic.md", tmp_path)
+    assert "Bulk modulus" in commands
+    assert 0.3 < numbers(in_python)[0] < numbers(in_python)[1] < 0.5

@@ -33,10 +33,24 @@ class LinearEngine:
         self.learn: Callable[..., LearnedTerms] | None = None
         self._seen = lambda network, protocol: (network, protocol)
         if model not in ("default", "none") or sheet is not None or device != "cpu":
-            simulator = _simulator(model, sheet, device=device)
-            if simulator.learns_forces:
-                self.learn, self._seen = simulator.preset.learn, simulator.preset.seen
-        self.learns_forces = self.learn is not None
+            self._adopt(_simulator(model, sheet, device=device))
+
+    @classmethod
+    def like(cls, engine: Engine) -> "LinearEngine":
+        """With the forces that `engine` has learned, if any."""
+        if isinstance(engine, cls):
+            return engine
+        linear = cls()
+        linear._adopt(engine)
+        return linear
+
+    @property
+    def learns_forces(self) -> bool:
+        return self.learn is not None
+
+    def _adopt(self, simulator: Any) -> None:
+        if getattr(simulator, "learns_forces", False):
+            self.learn, self._seen = simulator.preset.learn, simulator.preset.seen
 
     def __call__(self, network: Network, protocol: Protocol | None = None) -> Trajectory:
         network, protocol = self._seen(network, protocol or Protocol())

@@ -16,7 +16,7 @@ from support import run
 
 def test_the_command_designs_validates_and_draws(tmp_path):
     SMALL.write(tmp_path / "net.data")
-    limits = ("--min-width", 0.11, "--min-hole", 0.25)
+    limits = ("--min-width", 0.11, "--min-hole", 0.22)
     target = ("--sheet", 0.15, "--poisson", -0.2, "--min-modulus", 0.3)
     done = run("gmds", "design", "net.data", *target, *limits, "-o", "out", "--json", cwd=tmp_path)
     result, folder = json.loads(done.stdout), tmp_path / "out"
@@ -26,7 +26,7 @@ def test_the_command_designs_validates_and_draws(tmp_path):
     assert result["validator"] == result["initial"]["engine"] == "fem"
     assert result["settings"]["stiffness_range"] == [0.5, 2]
     assert 0.11 <= solved.outline.narrowest_strut < 0.112
-    assert 0.248 < solved.outline.smallest_hole < 0.27
+    assert 0.218 < solved.outline.smallest_hole < 0.23
     assert result["sheet"]["springs_poisson_ratio"] < -0.25
     assert 0 < result["sheet"]["buckling_strain"] < 0.25
     page = (folder / "report.html").read_text(encoding="utf-8")

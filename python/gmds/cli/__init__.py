@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from importlib import import_module
+from itertools import islice
 from typing import Annotated
 
 import typer
@@ -57,6 +58,14 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _with_triples_joined(words: list[str]) -> list[str]:
+    """Typer can repeat an option or give it several values, but not both."""
+    joined, rest = [], iter(words)
+    for word in rest:
+        joined += [word, " ".join(islice(rest, 3))] if word == "--respond" else [word]
+    return joined
+
+
 def _fail(message: object, status: int) -> None:
     from gmds import parallel
 
@@ -72,7 +81,7 @@ def main() -> None:
     # Importing torch makes a million objects; collecting among them would take a second.
     gc.set_threshold(200_000, 50, 100)
     try:
-        build_app()()
+        build_app()(args=_with_triples_joined(sys.argv[1:]))
     except InputError as error:
         _fail(error, 2)
     except (GmdsError, OSError) as error:

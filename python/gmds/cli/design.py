@@ -32,6 +32,25 @@ def command(
     both_axes: Annotated[
         bool, Option("--both-axes", help="Reach the ratio along the other axis too.")
     ] = False,
+    isotropic: Annotated[
+        bool, Option("--isotropic", help="Reach the ratio in every direction, at small strain.")
+    ] = False,
+    poisson_curve: Annotated[
+        Path | None, Option(metavar="CSV", help="Target a curve with columns strain, poisson.")
+    ] = None,
+    bulk_scale: Annotated[
+        Values, Option(metavar="F", help="Target F times the input's bulk modulus.")
+    ] = None,
+    shear_scale: Annotated[
+        Values, Option(metavar="F", help="Target F times the input's shear modulus.")
+    ] = None,
+    respond: Annotated[
+        list[str] | None,
+        Option(
+            metavar="C D RATIO",
+            help="The strain between atoms C and D, over that of the --push. Repeatable.",
+        ),
+    ] = None,
     stress_scale: Annotated[
         Values, Option(metavar="F", help="Target F times the input's stress curve.")
     ] = None,
@@ -75,6 +94,10 @@ def command(
     validations: Annotated[
         int, Option(help="The most LAMMPS runs; the design is corrected between them.")
     ] = 4,
+    position_error: Annotated[
+        float, Option(help="The report tries random errors of this size, in bead spacings.")
+    ] = 0.01,
+    stiffness_error: Annotated[float, Option(help="And of this relative size.")] = 0.02,
     resume: Annotated[bool, Option("--resume", help="Go on with the design in DIR.")] = False,
     coefficients: CoefficientsOption = None,
     atom_style: AtomStyleOption = None,
@@ -83,13 +106,14 @@ def command(
 ) -> None:
     """Design a network for a target, and confirm it in LAMMPS or by finite elements.
 
-    Targets combine. With several files, or --poisson, --stress-scale, --pocket-poisson or
-    --pocket-load given several times, each combination is designed in a folder inside DIR, spread
-    over the ranks of mpiexec. The exit status is 3 if a target is missed.
+    Targets combine. With several files, or a target's number given several times, each
+    combination is designed in a folder inside DIR, spread over the ranks of mpiexec. The exit
+    status is 3 if a target is missed.
     """
     options = dict(locals())
     for name in ("files", "output", "settings", "as_json"):
         del options[name]
+    options["respond"] = [each.split() for each in respond or ()]
     from gmds import parallel
     from gmds.design.report.text import summary
     from gmds.design.sweep import optimize_many

@@ -4,6 +4,7 @@ import json
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from gmds import lattices, parallel
 from gmds.datasets.climbing import PRUNING, climb
 from gmds.datasets.goal import Goal
 from gmds.design import targets
+from gmds.design.holes import HoleLimit
 from gmds.design.problem import Problem
 from gmds.design.region import Region
 from gmds.design.search import descend
@@ -66,11 +68,13 @@ def make_specimens(
     seed: int,
     beads: tuple[int, int] = (50, 110),
     model: PathLike | None = None,
+    least_hole: float = 0.0,
     accept: Callable[[Specimen], bool] = lambda _: True,
     progress: Callable[[int, int, str], None] | None = None,
 ) -> list[Specimen]:
     """The kinds take turns. Designs are made for the springs, or for the sheet through `model`.
 
+    They keep holes of `least_hole` times the width.
     `folder` keeps what is finished, so that the same call goes on after an interruption.
     """
 
@@ -78,7 +82,7 @@ def make_specimens(
         data, answer = (Path(folder) / f"{index:04}.{ending}" for ending in ("data", "json"))
         if not answer.exists():
             random = np.random.default_rng([seed, index])
-            found = _attempts(kinds[index % len(kinds)], random, beads, model, accept)
+            found = _attempts(kinds[index % len(kinds)], random, beads, model, least_hole, accept)
             found.network.write(data)
             write_json(answer, found.answer())
         return Specimen.restored(data, json.loads(answer.read_text(encoding="utf-8")))
@@ -92,6 +96,7 @@ def _attempts(
     random: np.random.Generator,
     beads: tuple[int, int],
     model: PathLike | None,
+    least_hole: float,
     accept: Callable[[Specimen], bool],
 ) -> Specimen:
     """A width may close too many holes, and pruning may stall."""
@@ -103,7 +108,8 @@ def _attempts(
             width = random.uniform(*np.sqrt(WIDTHS)) ** 2 * network.mean_length.item()
             grips = GRIPS * network.mean_length.item() if start == "finite" else None
             engine = LinearEngine(model, width) if model else LinearEngine("none")
-            network = _changed(network, change, Protocol(grips=grips), engine, random)
+            holes = partial(HoleLimit, width=width, diameter=least_hole * width) if least_hole else None
+            network = _changed(network, change, Protocol(grips=grips), engine, random, holes)
             if accept(found := Specimen.solved(network, width, grips)):
                 return found
         except GmdsError as error:
@@ -125,6 +131,7 @@ def _changed(
     protocol: Protocol,
     engine: LinearEngine,
     random: np.random.Generator,
+    holes: Callable[[Variables], HoleLimit] | None,
 ) -> Network:
     if change == "kept":
         return network
@@ -141,7 +148,7 @@ def _changed(
     target = targets.poisson_ratio(random.uniform(-0.9 if change != "both" else -1.3, -0.1))
     terms = (target, replace(target, name="across", across=True))[: 1 + (change == "two axes")]
     variables = Variables(network, vary, MULTIPLIERS, None, [protocol])
-    region = Region(variables, 0.3, random.uniform(15, 25), None)
+    region = Region(variables, 0.3, random.uniform(15, 25), None, holes(variables) if holes else None)
     start = State.start(variables, int(random.integers(2**31)), {})
     *_, last = descend(Problem(region, terms, engine, protocol), start, EPOCHS)
     return variables.apply(torch.from_numpy(last.best))

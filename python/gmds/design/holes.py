@@ -30,32 +30,33 @@ class HoleLimit:
         self.floor = Floor(drawn, diameter / 2 / variables.spacing)
 
     def at(self, vector: Array) -> Rows:
-        radii, sides, by_corners, by_logarithms = self._radii(vector)
-        beads, bonds = self.sides.ends[sides, 0], self.bonds[sides]
+        radii, beads, by_corners, bonds, by_logarithms = self._radii(vector)
         slack = radii - self.floor.bound
         return Rows(slack, self.floor.margin, beads, by_corners, bonds, by_logarithms)
 
     @torch.enable_grad()
     def _radii(self, vector: Array) -> tuple[np.ndarray, ...]:
-        """Each face's radius, its sides, and the derivatives. Small faces are padded."""
+        """Each face's radius; its beads and its bonds, with the derivatives. Rows are padded."""
         vectors = self.sides.vectors(self.variables.moves(vector))
-        widths = (self.widths * self.variables.multipliers(vector))[self.bonds]
-        most = max((sides.shape[1] for sides in self.faces), default=0)
-        found = [
-            (np.zeros(0), np.zeros((0, most), int), np.zeros((0, most, 2)), np.zeros((0, most)))
-        ]
+        widths, starts = self.widths * self.variables.multipliers(vector), self.sides.ends[:, 0]
+        order = np.lexsort((widths[self.bonds], starts))
+        widest = self.bonds[order[np.searchsorted(starts[order], starts, side="right") - 1]]
+        most = max(sides.shape[1] for sides in self.faces)
+        found = []
         for sides in self.faces:
+            bonds = np.stack([self.bonds[sides], widest[sides]], axis=-1)
             corners = torch.tensor(vectors[sides].cumsum(1) - vectors[sides], requires_grad=True)
-            own = torch.tensor(widths[sides], requires_grad=True)
-            radii = _largest_circles(corners, own)
+            own = torch.tensor(widths[bonds], requires_grad=True)
+            radii = _largest_circles(corners, *own.unbind(-1))
             by_corners, by_widths = torch.autograd.grad(radii.sum(), (corners, own))
-            padding = [(0, 0), (0, most - sides.shape[1])]
+            padding = [(0, 0), (0, most - sides.shape[1]), (0, 0)]
             found.append(
                 (
                     radii.detach().numpy(),
-                    np.pad(sides, padding),
-                    np.pad(by_corners.numpy(), [*padding, (0, 0)]),
-                    np.pad(by_widths.numpy() * widths[sides], padding),
+                    np.pad(starts[sides], padding[:2]),
+                    np.pad(by_corners.numpy(), padding),
+                    np.pad(bonds, padding).reshape(len(sides), -1),
+                    np.pad(by_widths.numpy() * widths[bonds], padding).reshape(len(sides), -1),
                 )
             )
         return tuple(map(np.concatenate, zip(*found, strict=True)))
@@ -78,11 +79,11 @@ def _faces(sides: Links, beads: int) -> list[Indices]:
         # The rim of a sample runs clockwise, or round the box.
         if abs(x[-1]) + abs(y[-1]) < 1e-6 < x @ dy - y @ dx:
             by_size[len(face)].append(face)
-    return [np.array(faces) for faces in by_size.values()]
+    return [np.array(faces) for faces in by_size.values()] or [np.zeros((0, 3), dtype=np.int64)]
 
 
-def _largest_circles(corners: Tensor, widths: Tensor) -> Tensor:
-    """(F,) radii, from (F, n, 2) corners and the (F, n) widths of the sides that start there."""
+def _largest_circles(corners: Tensor, widths: Tensor, junctions: Tensor) -> Tensor:
+    """(F,) radii, from (F, n, 2) corners, and (F, n) widths of their sides and their round ends."""
     count = corners.shape[1]
     sides = corners.roll(-1, 1) - corners
     inward = torch.stack([-sides[..., 1], sides[..., 0]], -1) / sides.norm(dim=2, keepdim=True)
@@ -107,4 +108,5 @@ def _largest_circles(corners: Tensor, widths: Tensor) -> Tensor:
         headings = torch.view_as_complex(away.contiguous())
         inside = (headings.roll(-1, 2) * headings.conj()).angle().sum(dim=2) > 3
     clear = distances.where(inside[..., None], -distances) - widths[:, None] / 2
+    clear = torch.cat([clear, away.norm(dim=-1) - junctions[:, None] / 2], dim=2)
     return clear.amin(dim=2).amax(dim=1)

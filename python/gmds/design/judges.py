@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from gmds.design.probes import Probe
+from gmds.elasticity import Elasticity
 from gmds.errors import InputError
 from gmds.network import Network
 from gmds.protocol import Protocol
@@ -22,7 +24,7 @@ UNJUDGED = (
 @dataclass(frozen=True)
 class Judge:
     name: str
-    measure: Engine
+    probe: Probe
 
     @property
     def title(self) -> str:
@@ -34,7 +36,7 @@ def choose_judge(
     learned: bool,
     given: Network,
     advance: Advance,
-    elements: Engine | None = None,
+    elements: Probe | None = None,
 ) -> Judge | None:
     """`given` is the input. Only the user, or a sheet's `elements`, can judge learned forces."""
 
@@ -45,6 +47,11 @@ def choose_judge(
         return compress_reference(
             candidate, protocol, progress=lambda done, total, _: advance(done, total, remark)
         )
+
+    def lammps_tensor(candidate: Network, protocol: Protocol) -> Elasticity:
+        from gmds.lammps.small_strains import measure_stiffness
+
+        return Elasticity(measure_stiffness(candidate, protocol))
 
     def custom(candidate: Network, protocol: Protocol) -> Trajectory:
         assert validator is not None
@@ -65,7 +72,7 @@ def choose_judge(
     if validator is None and elements:
         return Judge("fem", elements)
     if validator is None:
-        return None if learned else Judge("lammps", lammps)
+        return None if learned else Judge("lammps", Probe(lammps, lammps_tensor))
     if not callable(validator):
         raise InputError("the validator must be a function of a network and a protocol")
-    return Judge("custom", custom)
+    return Judge("custom", Probe.by_runs(custom))

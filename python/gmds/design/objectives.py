@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -51,13 +52,17 @@ class Sum(Objective):
 
 @dataclass(frozen=True, eq=False)
 class Term(Objective):
-    """One measured quantity. With `across`, it is measured in compression along the other axis."""
+    """One measured quantity. With `across`, it is measured in compression along the other axis.
+
+    With `of_tensor`, its function takes a `gmds.elasticity.Elasticity` in place of a trajectory.
+    """
 
     name: str
-    measure: Measure
+    measure: Callable[[Any], Tensor]
     _: KW_ONLY
     weight: float = 1.0
     across: bool = False
+    of_tensor: bool = False
 
     def __post_init__(self) -> None:
         if not 0 < self.weight < math.inf:
@@ -67,7 +72,7 @@ class Term(Objective):
     def terms(self) -> tuple["Term", ...]:
         return (self,)
 
-    def read(self, trajectory: Trajectory) -> Tensor:
+    def read(self, trajectory: Any) -> Tensor:
         value = self.measure(trajectory)
         if not isinstance(value, Tensor):
             raise InputError(
@@ -108,9 +113,10 @@ class Target(Term):
     relative: bool = False
     at_least: bool = False
     required: bool = True  # if not, it only steers: it is neither waited for nor confirmed
+    steers: bool = True  # if not, it is only waited for and confirmed
     slope: float = 0.0
     curvature: float = 0.0
-    strain: Tensor | None = None  # where the points of a stress curve lie
+    strain: Tensor | None = None  # where the points of a curve lie
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -149,7 +155,9 @@ class Target(Term):
         """
         errors = self.errors(value) * (ERROR_AT_TOLERANCE * math.sqrt(self.weight))
         count = len(errors)
-        if count == 1 or self.at_least:
+        if not self.steers:
+            return errors[:0]
+        if count == 1 or self.at_least or self.of_tensor:
             return errors
         residuals = self._with_differences(errors) / math.sqrt(count)
         if count <= SMOOTH_MODES:

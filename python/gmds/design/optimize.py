@@ -1,43 +1,54 @@
 """`gmds.optimize`: from a network and options to a validated design and its folder."""
 
-import hashlib
 import os
 import warnings
 from contextlib import suppress
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gmds.checks import check_network, check_pairs_agree
 from gmds.design import checkpoint
-from gmds.design.goals import Curve, Goals, load_curve
+from gmds.design.folder import NETWORK_FILE as NETWORK_FILE
+from gmds.design.folder import RESULT_FILE as RESULT_FILE
+from gmds.design.folder import SCRIPT_FILE as SCRIPT_FILE
+from gmds.design.folder import check_folder, write_folder
+from gmds.design.goals import Goals
 from gmds.design.holes import HoleLimit
+from gmds.design.identity import identity_of
 from gmds.design.judges import UNJUDGED, Advance, choose_judge
-from gmds.design.objectives import Measure, Target, terms_of
-from gmds.design.problem import compress_axes
+from gmds.design.objectives import Measure, terms_of
+from gmds.design.options import understand
+from gmds.design.probes import Probe
 from gmds.design.procedure import Procedure
 from gmds.design.region import Region
 from gmds.design.result import Design
-from gmds.design.settings import SHEET_RANGE, Settings, plain
+from gmds.design.robustness import robustness
+from gmds.design.settings import Settings, plain
 from gmds.design.variables import Variables
+from gmds.elasticity import Elasticity
 from gmds.engines import LinearEngine, make_engine
-from gmds.errors import BranchWarning, ConvergenceError, GmdsWarning, InputError, RangeWarning
+from gmds.errors import (
+    BranchWarning,
+    ConvergenceError,
+    GmdsError,
+    GmdsWarning,
+    InputError,
+    RangeWarning,
+)
 from gmds.friction import check_friction
-from gmds.io.atomic import PathLike, refuse_overwriting, write_json, write_text
+from gmds.io.atomic import PathLike
 from gmds.network import Network
 from gmds.observables import Pocket
-from gmds.pair_forces import PairForces
+from gmds.physics.linear import require_periodic
 from gmds.physics.loading import check_loading
 from gmds.physics.scales import for_design, for_dynamics
 from gmds.protocol import Protocol
+from gmds.supports import select
 from gmds.trajectory import Engine
 
 if TYPE_CHECKING:
     from gmds.design.sheets import Elements
-
-NETWORK_FILE, SCRIPT_FILE, RESULT_FILE = "network.data", "in.validate", "result.json"
-CUT_FILES = ("cut.svg", "cut.dxf", "cut.stl")
-FREE_ON_RESUME = ("epochs", "validate", "validations")
 
 
 def optimize(
@@ -70,11 +81,12 @@ def optimize(
     is validated only by such a function. With `sheet`, the design is of the cut sheet, at small
     strain, and finite elements validate it.
     """
-    settings, protocol, curve = _understand(options, protocol)
+    settings, protocol, curve, ratios = understand(options, protocol)
     if objective is None and not settings.has_target:
         raise InputError(
-            "there is nothing to design for; give poisson, stress-scale, stress-curve, "
-            "pocket-poisson, pocket-load or min-modulus"
+            "there is nothing to design for; give poisson, poisson-curve, stress-scale, "
+            "stress-curve, bulk-scale, shear-scale, respond, pocket-poisson, pocket-load or "
+            "min-modulus"
         )
     if engine == "lammps":
         raise InputError("LAMMPS gives no gradients; design with engine gmds, linear, md or static")
@@ -83,7 +95,8 @@ def optimize(
     if settings.sheet is not None and engine == "gmds":
         engine = "linear"
     folder = None if output is None else Path(output)
-    _check_folder(folder, resume, network, coefficients, model, settings.stress_curve)
+    curves = (settings.stress_curve, settings.poisson_curve)
+    check_folder(folder, resume, network, coefficients, model, *curves)
     source = None
     if isinstance(network, Network):
         network = network.detach()
@@ -101,16 +114,17 @@ def optimize(
 
     pocket = settings.pocket and Pocket.around(network, *settings.pocket)
     own = () if objective is None else terms_of(objective)
-    goals = Goals(settings, protocol, pocket, curve, own)
-    loadings = (
-        [protocol, protocol.replace(axis=protocol.other_axis)] if goals.across else [protocol]
-    )
-    for loading in loadings:
+    goals = Goals(settings, protocol, pocket, curve, own, ratios)
+    if goals.of_tensor:
+        require_periodic(network)
+    for loading in goals.loadings:
         check_loading(network, loading)
-    region, elements = _region(network, settings, pocket, loadings)
+    region, elements = _region(network, settings, pocket, goals.loadings)
     used = {"engine": engine if isinstance(engine, str) else "custom", "model": plain(model)}
-    identity = _identity(network, goals) | used | ({"validator": "custom"} if validator else {})
-    paced, pace_note = (protocol, None) if elements else for_design(network, protocol)
+    identity = identity_of(network, goals) | used | ({"validator": "custom"} if validator else {})
+    paced, pace_note = (
+        (protocol, None) if elements or not goals.loadings else for_design(network, protocol)
+    )
     goals = replace(goals, protocol=paced)
     if pace_note:
         warnings.warn(pace_note, GmdsWarning, stacklevel=2)
@@ -120,7 +134,7 @@ def optimize(
     if isinstance(engine, str):
         engine = make_engine(engine, model=model, device=device, sheet=settings.sheet)
     learned = getattr(engine, "learns_forces", False)
-    judge = choose_judge(validator, learned, network, advance, elements)
+    judge = choose_judge(validator, learned, network, advance, elements and elements.probe)
     unjudged = [GmdsWarning(UNJUDGED)] if judge is None and settings.validate else []
     procedure = Procedure(
         region=region,
@@ -140,12 +154,19 @@ def optimize(
         design = replace(design, source=source, engine=used, notes=notes)
         if elements:
             judged = design.judge == "fem" and design.validated is not None
-            design = replace(design, part=elements.part(design.network, protocol, judged))
+            part = elements.part(design.network, protocol, judged)
+            if caution := part.pinched(design.original, settings.least_hole):
+                cautions.append(GmdsWarning(caution))
+            design = replace(design, part=part, notes=(*notes, *filter(None, [caution])))
         else:
             goals = replace(goals, protocol=for_dynamics(design.network, paced))
             design = replace(design, goals=goals)
         if folder:
-            _write_folder(folder, design, procedure.estimator)
+            probe = Probe.of(procedure.estimator)
+            with warnings.catch_warnings(action="ignore", category=GmdsWarning):
+                spread = robustness(design, probe)
+            design = replace(design, tensors=_tensors(design, probe), robustness=spread)
+            write_folder(folder, design, procedure.estimator)
     for caution in cautions:
         warnings.warn(caution, stacklevel=2)
     return design
@@ -163,8 +184,13 @@ def _region(
         outline(network, width)  # refuses what makes no sheet
         elements = Elements(width)
         least = least_multipliers(network, width, settings.min_width or 0.0)
-    variables = Variables(network, settings.vary, settings.stiffness_range, pocket, loadings, least)
-    holes = None if width is None else HoleLimit(variables, width, settings.min_hole or width / 2)
+    responding = tuple(atom for each in settings.respond or () for atom in each[:2])
+    if responding:
+        select(network, responding)
+    variables = Variables(
+        network, settings.vary, settings.stiffness_range, pocket, loadings, least, responding
+    )
+    holes = None if width is None else HoleLimit(variables, width, settings.least_hole)
     region = Region(variables, settings.min_length, settings.min_angle, settings.max_rmsd, holes)
     return region, elements
 
@@ -176,111 +202,24 @@ def _cautions(design: Design, estimator: Engine) -> list[Warning]:
         warnings.catch_warnings(record=True, action="always") as raised,
         suppress(ConvergenceError),
     ):
-        for run in compress_axes(estimator, design.network, goals.protocol, goals.across):
+        for run in goals.responses(Probe.of(estimator), design.network).runs:
             if not isinstance(estimator, LinearEngine):
                 check_friction(run)
     found = {str(each.message): each.message for each in raised}
     return [message for message in found.values() if isinstance(message, GmdsWarning)]
 
 
-def _understand(
-    options: dict[str, Any], protocol: Protocol | None
-) -> tuple[Settings, Protocol, Curve | None]:
-    ours = {field.name for field in fields(Settings)}
-    theirs = {field.name for field in fields(Protocol)} - ours
-    if unknown := set(options) - ours - theirs:
-        raise InputError(
-            f"unknown design options: {', '.join(sorted(unknown))}. "
-            f"Known ones: {', '.join(sorted(ours | theirs))}"
-        )
-    chosen = {name: options[name] for name in ours & set(options)}
-    if chosen.get("stiffness_range") is None:
-        chosen["stiffness_range"] = SHEET_RANGE if chosen.get("sheet") else Settings.stiffness_range
-    settings = Settings(**chosen)
-    changes = {name: options[name] for name in theirs & set(options)}
-    curve = None if settings.stress_curve is None else load_curve(settings.stress_curve)
-    if curve and protocol is None and "strain" not in changes:
-        changes["strain"] = end = float(curve[0][-1])
-        if abs(end - Protocol.strain) > 1e-9:
-            message = f"designing to strain {end:g}, where the stress curve ends"
-            message += "; a negative strain is tension" if end < 0 else ""
-            warnings.warn(message, GmdsWarning, stacklevel=3)
-    protocol = (protocol or Protocol()).replace(**changes)
-    has_ratio = protocol.is_uniaxial and protocol.side_rule == "press"
-    if not has_ratio and (settings.poisson is not None or settings.pocket_poisson is not None):
-        raise InputError(
-            f"a target for Poisson's ratio needs a strain along one axis with free sides, and not "
-            f"{protocol.describe()}"
-        )
-    if curve and curve[0][-1] * protocol.strain < 0:
-        raise InputError(
-            f"the stress curve runs to strain {curve[0][-1]:g}, but the protocol to "
-            f"{protocol.strain:g}; compression is positive in both"
-        )
-    return settings, protocol, curve
-
-
-def _check_folder(folder: Path | None, resume: bool, *inputs: object) -> None:
-    if folder is None:
-        if resume:
-            raise InputError("resume needs the output folder of the design to go on with")
-        return
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; a design's output is a folder")
-    files = [value for value in inputs if isinstance(value, str | os.PathLike)]
-    for name in (NETWORK_FILE, SCRIPT_FILE, RESULT_FILE):
-        refuse_overwriting(folder / name, *files)
-
-
-def _identity(network: Network, goals: Goals) -> dict[str, Any]:
-    digest = hashlib.sha256()
-    for name in ("positions", "box", "masses", "bonds", "stiffness", "rest_length", "angles"):
-        digest.update(getattr(network, name).numpy().tobytes())
-    for values in (network.angle_stiffness, network.rest_angle):
-        digest.update(values.numpy().tobytes())
-    for laws in filter(None, (network.bond_laws, network.angle_laws)):
-        digest.update(
-            str(laws.names).encode()
-            + laws.kinds.numpy().tobytes()
-            + laws.coefficients.numpy().tobytes()
-        )
-        digest.update(b"".join(table.forces.tobytes() for table in laws.tables))
-    if network.tilt is not None or not all(network.periodic):
-        digest.update(network.cell.numpy().tobytes())
-    settings = {k: v for k, v in goals.settings.to_dict().items() if k not in FREE_ON_RESUME}
-    own = [(t.name, t.weight, t.goal if isinstance(t, Target) else None) for t in goals.own]
-    return {
-        "network": digest.hexdigest(),
-        "pairs": network.pairs and _digest(network.pairs),
-        **goals.protocol.to_dict(),
-        **settings,
-        "stress_curve": plain(goals.curve),
-        "objective": plain(own),
-    }
-
-
-def _digest(pairs: PairForces) -> str:
-    tables = b"".join(each.numpy().tobytes() for each in (pairs.kinds, *pairs.wells.values()))
-    return f"{pairs.describe()} ({hashlib.sha256(tables).hexdigest()[:8]})"
-
-
-def _write_folder(folder: Path, design: Design, estimator: Engine) -> None:
-    """result.json comes last, so a folder that has one is whole."""
-    from gmds.design.report.page import write_report
-    from gmds.lammps.script import validation_script
-
-    for stale in (RESULT_FILE, SCRIPT_FILE, f"{SCRIPT_FILE}_x", f"{SCRIPT_FILE}_y", *CUT_FILES):
-        (folder / stale).unlink(missing_ok=True)
-    protocol = design.goals.protocol
-    design.network.write(folder / NETWORK_FILE)
-    if design.judge == "lammps":
-        write_text(folder / SCRIPT_FILE, validation_script(design.network, protocol, NETWORK_FILE))
-    if design.judge == "lammps" and design.goals.across:
-        other = protocol.replace(axis=protocol.other_axis)
-        script = validation_script(design.network, other, NETWORK_FILE)
-        write_text(folder / f"{SCRIPT_FILE}_{other.axis}", script)
-    if design.part:
-        for name in CUT_FILES:
-            design.part.write(folder / name, protocol)
-    write_report(folder, design, estimator)
-    write_json(folder / RESULT_FILE, design.to_dict())
+def _tensors(design: Design, probe: Probe) -> dict[str, Elasticity]:
+    """None of a network that is finite or floppy."""
+    with suppress(GmdsError, GmdsWarning), warnings.catch_warnings():
+        warnings.simplefilter("error", GmdsWarning)
+        warnings.simplefilter("ignore", RangeWarning)
+        networks = {"input": design.original, "design": design.network}
+        found = {
+            name: probe.tensors(each, design.goals.protocol) for name, each in networks.items()
+        }
+        if stiffness := (design.validated or {}).get("stiffness"):
+            found["validated"] = Elasticity(stiffness)
+        if all(each.compliance.isfinite().all() for each in found.values()):
+            return found
+    return {}

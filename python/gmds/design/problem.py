@@ -1,6 +1,7 @@
 """Simulating a trial design, and the derivatives of what is measured on it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,12 @@ import torch
 from torch import Tensor
 
 from gmds.design.objectives import Target, Term
+from gmds.design.probes import Probe, Responses
+from gmds.design.probes import compress_axes as compress_axes
 from gmds.design.region import Region
 from gmds.design.step import LinearModel
 from gmds.design.variables import Array
 from gmds.errors import ConvergenceError, InputError
-from gmds.network import Network
 from gmds.protocol import Protocol
 from gmds.trajectory import Engine, Trajectory
 
@@ -20,22 +22,18 @@ from gmds.trajectory import Engine, Trajectory
 Calibration = dict[str, tuple[Any, Any]]
 
 
-def compress_axes(
-    engine: Engine, network: Network, protocol: Protocol, across: bool
-) -> list[Trajectory]:
-    """Along the protocol's axis and, with `across`, along the other one."""
-    other = [protocol.replace(axis=protocol.other_axis)] if across else []
-    return [engine(network, each) for each in (protocol, *other)]
-
-
 @dataclass(frozen=True)
 class Trial:
     vector: Tensor
-    trajectory: Trajectory
+    responses: Responses
     values: dict[str, Tensor]  # of each term, calibrated
     residuals: list[Tensor]  # of each target
     cost: float
     miss: float  # the worst target's, in tolerances
+
+    @property
+    def trajectory(self) -> Trajectory:
+        return self.responses.runs[0]
 
 
 @dataclass(frozen=True)
@@ -44,6 +42,10 @@ class Problem:
     terms: tuple[Term, ...]
     engine: Engine
     protocol: Protocol
+
+    @cached_property
+    def probe(self) -> Probe:
+        return Probe.of(self.engine)
 
     @property
     def targets(self) -> list[Target]:
@@ -81,6 +83,7 @@ class Problem:
         gaps = (
             t.errors(_tensor(first[t.name])) - t.errors(_tensor(second[t.name]))
             for t in self.targets
+            if t.required or not t.of_tensor
         )
         return max((float(gap.abs().max()) for gap in gaps), default=0.0)
 
@@ -88,9 +91,8 @@ class Problem:
     def simulate(self, vector: Array, calibration: Calibration, loss_weight: float) -> Trial:
         leaf = torch.tensor(vector, requires_grad=True)
         network = self.region.variables.apply(leaf)
-        across = any(term.across for term in self.terms)
-        runs = compress_axes(self.engine, network, self.protocol, across)
-        values = {term.name: term.read(runs[term.across]) for term in self.terms}
+        responses = self.probe.for_terms(network, self.protocol, self.terms)
+        values = {term.name: responses.read(term) for term in self.terms}
         values = self.calibrated(values, calibration)
         for name, value in values.items():
             if not value.requires_grad:
@@ -104,7 +106,7 @@ class Problem:
         ]
         return Trial(
             leaf,
-            runs[0],
+            responses,
             values,
             residuals=[target.residuals(values[target.name]) for target in self.targets],
             cost=sum(costs),

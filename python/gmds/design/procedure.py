@@ -9,7 +9,8 @@ import torch
 from gmds.design.checkpoint import Checkpoint, Progress
 from gmds.design.goals import Goals, Measurement
 from gmds.design.judges import Advance, Judge
-from gmds.design.problem import Calibration, Problem, compress_axes
+from gmds.design.probes import Probe
+from gmds.design.problem import Calibration, Problem
 from gmds.design.region import Region
 from gmds.design.result import Design, Verdict
 from gmds.design.search import descend
@@ -35,8 +36,8 @@ class Procedure:
     advance: Advance
 
     @property
-    def validator(self) -> Engine | None:
-        return self.judge.measure if self.judge and self.goals.settings.validate else None
+    def validator(self) -> Probe | None:
+        return self.judge.probe if self.judge and self.goals.settings.validate else None
 
     def run(self, progress: Progress | None) -> Design:
         progress = progress or self._start()
@@ -55,8 +56,9 @@ class Procedure:
         exact = self.judge if self.validator and goals.settings.relative_to_input else None
         if getattr(self.engine, "ratio_only", False):
             exact = None  # it will refuse such targets, so do not make the user wait for LAMMPS
-        engine = exact.measure if exact else self.estimator
-        runs = compress_axes(engine, variables.network, goals.protocol, goals.across)
+        runs = goals.responses(
+            exact.probe if exact else Probe.of(self.estimator), variables.network
+        )
         problem = self._problem(goals.measure(runs))
         initial = goals.measure(runs, problem.terms) | {"engine": exact.name if exact else "gmds"}
         calibration = {}
@@ -70,7 +72,7 @@ class Procedure:
     def _problem(self, initial: Measurement) -> Problem:
         shorten = getattr(self.engine, "design_protocol", lambda protocol: protocol)
         terms = self.goals.terms(initial)
-        return Problem(self.region, terms, self.engine, shorten(self.goals.protocol))
+        return Problem(self.region, terms, self.engine, shorten(self.goals.coarse_protocol))
 
     def _descend(self, problem: Problem, progress: Progress) -> Progress:
         epochs = self.goals.settings.epochs
@@ -90,7 +92,7 @@ class Procedure:
                 self._save(progress)
         return progress
 
-    def _validate(self, problem: Problem, progress: Progress, validator: Engine) -> Progress:
+    def _validate(self, problem: Problem, progress: Progress, validator: Probe) -> Progress:
         started = time.perf_counter()
         goals, state = self.goals, progress.state
         network = self._network(state.best)
@@ -99,7 +101,7 @@ class Procedure:
             "predicted": self._predict(problem, network),
         }
         try:
-            runs = compress_axes(validator, network, goals.protocol, goals.across)
+            runs = goals.responses(validator, network)
         except (LammpsError, ConvergenceError) as error:
             return progress.replace(rounds=(*progress.rounds, record | {"error": str(error)}))
         record["validated"] = measured = goals.measure(runs, problem.terms)
@@ -158,7 +160,7 @@ class Procedure:
 
     @torch.no_grad()
     def _predict(self, problem: Problem, network: Network) -> Measurement:
-        runs = compress_axes(self.engine, network, problem.protocol, self.goals.across)
+        runs = self.goals.responses(problem.probe, network, problem.protocol)
         return self.goals.measure(runs, problem.terms, ratio_only=problem.ratio_only)
 
     def _save(self, progress: Progress) -> None:

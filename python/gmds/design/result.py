@@ -1,7 +1,7 @@
 """A finished design, and why it missed its target if it did."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ from torch import Tensor
 from gmds.design.checkpoint import FORMAT_VERSION
 from gmds.design.goals import Goals, Measurement
 from gmds.design.objectives import Target, Term
+from gmds.elasticity import Elasticity
 from gmds.network import Network
 
 if TYPE_CHECKING:
@@ -37,6 +38,9 @@ class Design:
     engine: dict[str, Any] | None = None  # what designed it
     judge: str | None = "lammps"  # who can validate it, as in judges.TITLES
     part: "Part | None" = None  # if it is a cut sheet
+    # These two are found for the report. The tensors are the "input", "design" and "validated" one.
+    tensors: dict[str, Elasticity] = field(default_factory=dict)
+    robustness: dict[str, Any] | None = None
 
     def __repr__(self) -> str:
         final = self.validated or self.predicted
@@ -72,6 +76,7 @@ class Design:
             "validated": self.validated,
             "validator": self.judge,
             "rmsd": self.rmsd,
+            "robustness": self.robustness,
             "pocket": pocket,
             "sheet": self.part and self.part.record,
             "epochs": self.epochs,

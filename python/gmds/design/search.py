@@ -16,7 +16,6 @@ from gmds.design.state import State
 from gmds.design.step import LinearModel, take_step
 from gmds.design.variables import Array
 from gmds.errors import ConvergenceError
-from gmds.observables import poisson_ratio, youngs_modulus
 
 STIFFNESS_MOBILITY = 16.0  # of a log multiplier, relative to a move in bead spacings
 MOMENTUM = 0.9
@@ -147,7 +146,7 @@ def _another_try(problem: Problem, state: State) -> State | None:
         return state.restarted(loss_weight=state.loss_weight / 10) if worthwhile else None
     # A curve that bends upwards needs soft spots, which a descent from even springs smooths away.
     variables = problem.region.variables
-    curved = any(target.goal.numel() > 1 for target in problem.targets)
+    curved = any(target.goal.numel() > 1 and not target.of_tensor for target in problem.targets)
     tunable = bool(variables.free[~variables.is_move].any())
     worthwhile = state.best_miss > 1 and curved and tunable and state.scrambles < SCRAMBLES
     return state.scrambled(variables) if worthwhile else None
@@ -159,10 +158,10 @@ def _recorded(problem: Problem, state: State, trial: Trial) -> State:
         "miss": trial.miss,
         "rmsd": problem.region.variables.rmsd(state.vector),
     }
-    if problem.protocol.is_uniaxial:
-        entry["poisson_ratio"] = poisson_ratio(trial.trajectory).item()
-    if not problem.ratio_only:
-        entry["youngs_modulus"] = youngs_modulus(trial.trajectory).item()
+    measured = trial.responses.ratio_and_modulus(problem.protocol)
+    entry |= {name: value.item() for name, value in measured.items()}
+    if problem.ratio_only:
+        del entry["youngs_modulus"]
     entry |= {name: value.item() for name, value in trial.values.items() if value.numel() == 1}
     if floors := [t.miss(trial.values[t.name]) for t in problem.targets if t.at_least]:
         entry["floor_miss"] = max(floors)

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -10,6 +11,7 @@ from gmds.errors import InputError
 from gmds.io.atomic import PathLike
 
 SHEET_RANGE = (0.5, 2.0)  # of the multipliers, unless told
+_MODULI = ("bulk_scale", "shear_scale")
 _OF_SHEETS = ("sheet", "min_width", "min_hole")
 
 
@@ -17,6 +19,11 @@ _OF_SHEETS = ("sheet", "min_width", "min_hole")
 class Settings:
     poisson: float | None = None
     both_axes: bool = False
+    isotropic: bool = False
+    poisson_curve: PathLike | tuple[Any, Any] | None = None  # a CSV file, or (strain, ratio)
+    bulk_scale: float | None = None
+    shear_scale: float | None = None
+    respond: Sequence[tuple[int, int, float]] | None = None  # two atom ids, and their response
     stress_scale: float | None = None
     stress_curve: PathLike | tuple[Any, Any] | None = None  # a CSV file, or (strain, stress)
     pocket: tuple[int, float] | None = None  # the centre's atom id, and the radius
@@ -38,12 +45,25 @@ class Settings:
     seed: int = 0
     validate: bool = True
     validations: int = 4  # at most this many, with more design between them
+    # The errors under which the report tries the design: in bead spacings, and relative.
+    position_error: float = 0.01
+    stiffness_error: float = 0.02
 
     def __post_init__(self) -> None:
         for name in ("poisson", "pocket_poisson"):
             self._require(name, -math.inf, math.inf, "a finite number")
-        for name in ("stress_scale", "pocket_load", "min_modulus", "max_rmsd", *_OF_SHEETS):
+        for name in (
+            "stress_scale",
+            "pocket_load",
+            "min_modulus",
+            "max_rmsd",
+            *_OF_SHEETS,
+            *_MODULI,
+        ):
             self._require(name, 0, math.inf, "a positive number")
+        for name in ("position_error", "stiffness_error"):
+            self._require(name, -math.ulp(0), 0.5, "from 0 to under 0.5")
+        object.__setattr__(self, "respond", self._responses())
         self._require("min_length", 0, 1, "a ratio between 0 and 1, such as 0.3")
         self._require("min_angle", -math.ulp(0), 180, "in degrees, from 0 to under 180")
         for name, least in (("epochs", 0), ("seed", 0), ("validations", 1)):
@@ -57,6 +77,7 @@ class Settings:
             raise InputError(f"the pocket's radius must be positive, not {self.pocket[1]}")
         for name, needed in (
             ("both_axes", "poisson"),
+            ("isotropic", "poisson"),
             ("pocket_poisson", "pocket"),
             ("pocket_load", "pocket"),
             ("min_width", "sheet"),
@@ -67,7 +88,16 @@ class Settings:
                 raise InputError(f"{_flag(name)} needs {needed} as well")
         if self.stress_scale is not None and self.stress_curve is not None:
             raise InputError("stress-scale and stress-curve both set the stress; give one of them")
-        for name in ("stress_curve", "pocket_load"):
+        if self.poisson is not None and self.poisson_curve is not None and not self.isotropic:
+            raise InputError("poisson and poisson-curve both set the ratio; give one of them")
+        if self.isotropic and self.both_axes:
+            raise InputError("isotropic covers both axes already; leave out both-axes")
+        if self.isotropic and self.bulk_scale and self.shear_scale:
+            raise InputError(
+                "an isotropic material has two constants; give poisson with bulk-scale or with "
+                "shear-scale"
+            )
+        for name in ("stress_curve", "poisson_curve", "pocket_load"):
             if self.sheet is not None and getattr(self, name) is not None:
                 raise InputError(
                     f"{_flag(name)} is not for a sheet, whose answer is for small strain and has "
@@ -77,15 +107,56 @@ class Settings:
     @property
     def relative_to_input(self) -> bool:
         """Whether a target is a multiple of something measured on the input."""
-        return any(v is not None for v in (self.stress_scale, self.pocket_load, self.min_modulus))
+        return self.of_moduli or self._any("stress_scale", "pocket_load", "min_modulus")
+
+    @property
+    def least_hole(self) -> float:
+        return self.min_hole or (self.sheet or 0.0) / 2
+
+    @property
+    def of_moduli(self) -> bool:
+        return self._any(*_MODULI)
+
+    @property
+    def of_tensor(self) -> bool:
+        """Whether a target is read from the elastic tensor."""
+        return self.isotropic or self.of_moduli
+
+    @property
+    def of_runs(self) -> bool:
+        """Whether one is read from a trajectory. A floor on the modulus goes with the others."""
+        curves = self._any("poisson_curve", "stress_scale", "stress_curve")
+        local = self._any("pocket_poisson", "pocket_load", "respond")
+        return curves or local or (self.poisson is not None and not self.isotropic)
 
     @property
     def has_target(self) -> bool:
-        absolute = (self.poisson, self.stress_curve, self.pocket_poisson)
-        return self.relative_to_input or any(value is not None for value in absolute)
+        return self.of_tensor or self.of_runs or self.min_modulus is not None
 
     def to_dict(self) -> dict[str, Any]:
         return {name: plain(value) for name, value in asdict(self).items()}
+
+    def _any(self, *names: str) -> bool:
+        return any(getattr(self, name) is not None for name in names)
+
+    def _responses(self) -> tuple[tuple[int, int, float], ...] | None:
+        """One triple may stand for a list of them."""
+        given: Any = self.respond
+        if given is None or not len(given):
+            return None
+        found: dict[frozenset[int], tuple[int, int, float]] = {}
+        for each in [given] if isinstance(given[0], Real) else given:
+            try:
+                first, second, ratio = map(float, each)
+                pair = frozenset((int(first), int(second)))
+            except (TypeError, ValueError, OverflowError):
+                pair = frozenset()
+            if len(pair) != 2 or pair != {first, second} or not math.isfinite(ratio):
+                raise InputError(f"respond takes two atom ids and a ratio, not {each!r}")
+            if pair in found:
+                raise InputError(f"respond names atoms {first:g} and {second:g} twice")
+            found[pair] = (int(first), int(second), ratio)
+        return tuple(found.values())
 
     def _require(self, name: str, above: float, below: float, rule: str, kind: Any = Real) -> None:
         value = getattr(self, name)

@@ -6,13 +6,15 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from gmds.design.probes import Probe
 from gmds.design.variables import Array
+from gmds.elasticity import Elasticity
 from gmds.engines import make_engine
 from gmds.errors import ConvergenceError, GmdsWarning, InputError
 from gmds.network import Network
 from gmds.observables import poisson_ratio
 from gmds.protocol import Protocol
-from gmds.sheet import LoadedSheet, Outline, cut, limits, load_sheet, outline
+from gmds.sheet import LoadedSheet, Outline, cut, limits, load_sheet, outline, solve_periodic
 from gmds.trajectory import Trajectory
 
 TABS = 15.0  # millimetres
@@ -23,6 +25,16 @@ class Part:
     outline: Outline
     loaded: LoadedSheet | None  # if it was validated
     record: dict[str, Any]  # as in result.json
+
+    def pinched(self, original: Network, least_hole: float) -> str | None:
+        """The limit keeps one circle open in each hole, so a slender one can still be split."""
+        allowed = min(least_hole, outline(original, self.record["width"]).smallest_hole)
+        if self.outline.smallest_hole >= 0.98 * allowed:
+            return None
+        return (
+            f"struts touch across a hole and leave one of {self.outline.smallest_hole:.3g}, under "
+            f"the least size of {least_hole:g}; raise min-angle, or try another seed"
+        )
 
     def write(self, path: Path, protocol: Protocol) -> None:
         """A sample between grips gets tabs there."""
@@ -40,6 +52,12 @@ class Elements:
 
     def __call__(self, network: Network, protocol: Protocol) -> Trajectory:
         return self.loaded(network, protocol).trajectory
+
+    @property
+    def probe(self) -> Probe:
+        return Probe(
+            self, lambda network, _: Elasticity(solve_periodic(network, self.width).stiffness)
+        )
 
     def loaded(self, network: Network, protocol: Protocol) -> LoadedSheet:
         key = (

@@ -8,12 +8,13 @@ from typing import Any
 
 from gmds import parallel
 from gmds.design.checkpoint import FORMAT_VERSION
+from gmds.design.folder import RESULT_FILE
 from gmds.design.judges import Advance
-from gmds.design.optimize import RESULT_FILE, optimize
+from gmds.design.optimize import optimize
 from gmds.errors import InputError
 from gmds.io.atomic import PathLike, write_json
 
-SWEPT = ("poisson", "stress_scale", "pocket_poisson", "pocket_load")
+SWEPT = ("poisson", "stress_scale", "pocket_poisson", "pocket_load", "bulk_scale", "shear_scale")
 
 
 @dataclass(frozen=True)

@@ -31,8 +31,9 @@ class Variables:
         pocket: Pocket | None = None,
         protocols: Sequence[Protocol] = (),
         least: Array | None = None,
+        pinned: tuple[int, ...] = (),
     ) -> None:
-        """`least` has a further lower bound for each bond's multiplier."""
+        """`least` has a further lower bound for each multiplier. `pinned` atom ids stay put."""
         self.network = network
         self.dimension = dimension = network.dimension
         self.spacing = bead_spacing(network)
@@ -42,6 +43,7 @@ class Variables:
             self.movable &= pocket.beads.numpy()
             tunable &= pocket.bonds.numpy()
         room = room_to_move(network, protocols) / self.spacing
+        room[:, np.isin(network.ids, pinned)] = 0
         self.movable &= (room[0] < room[1]).any(axis=1)
         self.anchored = bool(np.isfinite(room).any())
         self.is_move = np.arange(room[0].size + len(tunable)) < room[0].size

@@ -48,7 +48,7 @@ def compress_reference(
     protocol = for_dynamics(network, protocol)
     plan = script.schedule(protocol)
     with Session() as session, ExitStack() as stack:
-        relaxed, residual = _relax(session, network, protocol)
+        relaxed, residual = relax_in(session, network, protocol)
         require_stable_timestep(relaxed, protocol, plan.timestep)
         session.run(script.dynamics_commands(relaxed, protocol))
         if dump is not None:
@@ -83,7 +83,7 @@ def compress_reference(
     )
 
 
-def _relax(session: Session, network: Network, protocol: Protocol) -> tuple[Network, float]:
+def relax_in(session: Session, network: Network, protocol: Protocol) -> tuple[Network, float]:
     with tempfile.TemporaryDirectory(prefix="gmds-") as folder:
         data = Path(folder) / "network.data"
         write_data(data, network, absolute=True)

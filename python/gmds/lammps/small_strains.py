@@ -8,7 +8,7 @@ from torch import Tensor
 from gmds.cell import ENTRIES, entries_of, matrix
 from gmds.errors import GmdsWarning, LammpsError
 from gmds.lammps import script
-from gmds.lammps.reference import _relax
+from gmds.lammps.reference import relax_in
 from gmds.lammps.session import Session
 from gmds.network import Network
 from gmds.protocol import Protocol
@@ -27,7 +27,7 @@ def measure_stiffness(network: Network, protocol: Protocol, strain: float = STRA
     tilting = Protocol(units=protocol.units, lj=protocol.lj, relax=protocol.relax, tilt="free")
     halves = matrix(torch.eye(len(ENTRIES[dimension]), dtype=torch.float64), dimension) / 2
     with Session() as session:
-        relaxed, _ = _relax(session, network.detach(), tilting)
+        relaxed, _ = relax_in(session, network.detach(), tilting)
         _warn_if_straight(relaxed)
         session.run(
             [
@@ -40,6 +40,54 @@ def measure_stiffness(network: Network, protocol: Protocol, strain: float = STRA
             for change in strain * (halves + halves.mT)
         ]
     return torch.stack(columns, dim=1) / (2 * strain * UNITS[protocol.units].energy_to_pressure)
+
+
+def tensor_script(network: Network, protocol: Protocol, data_name: str) -> str:
+    """A stand-alone input script that prints the tensor's columns.
+
+    Its shears are simple ones, which is the same unless the relaxed box is under stress.
+    """
+    network, names = network.detach(), ENTRIES[network.dimension]
+    tilting = Protocol(units=protocol.units, lj=protocol.lj, relax=protocol.relax, tilt="free")
+    force = WANTED_RESIDUAL * STRAIN * script.force_scale(network)
+    per_strain = 1 / (2 * STRAIN * UNITS[protocol.units].energy_to_pressure)
+    virials = [f"c_virial[{VIRIALS.index(name) + 1}]" for name in names]
+    lines = [
+        "# Relaxes a spring network, strains it a little each way, and prints its elastic tensor.",
+        f"# Strains and stresses are in the order {' '.join(names)}, in energy per area or volume.",
+        "",
+        *script.setup_commands(network, tilting, data_name),
+        "compute virial all pressure NULL virial",
+        "thermo_style custom step fmax c_virial[*]",
+        *(f"variable l{axis}0 equal $(l{axis}:%.17g)" for axis in names if len(axis) == 1),
+    ]
+
+    def strained(name: str, size: float) -> list[str]:
+        change = f"$({size:g}*v_l{name[-1]}0:%.17g)"
+        # LAMMPS keeps a tilt as its edge grows, but an affine strain does not.
+        tied = [each for each in names if each != name and each[0] == name[0] and len(each) == 2]
+        words = [f"{name} delta {'0 ' * (len(name) == 1)}{change}"]
+        words += [
+            f"{each} delta $({size:g}*{each if len(name) == 1 else name[1] + each[1]}:%.17g)"
+            for each in tied
+            if name[-1] < each[1]
+        ]
+        return [f"change_box all {' '.join(words)} remap units box"]
+
+    minimize = f"minimize 0.0 {force:g} 100000 1000000"
+    for name in names:
+        changes = (f"$({per_strain:.17g}*({v}-v_s{k}):%.8e)" for k, v in enumerate(virials))
+        lines += [
+            "",
+            *strained(name, STRAIN),
+            minimize,
+            *(f"variable s{k} equal $({virial}:%.17g)" for k, virial in enumerate(virials)),
+            *strained(name, -2 * STRAIN),
+            minimize,
+            f'print "RESULT stiffness {name} {" ".join(changes)}"',
+            *strained(name, STRAIN),
+        ]
+    return "\n".join(lines) + "\n"
 
 
 def _warn_if_straight(relaxed: Network) -> None:

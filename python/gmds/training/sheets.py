@@ -25,9 +25,9 @@ from gmds.trajectory import Trajectory
 
 DISPLACEMENT_WEIGHT = 0.3
 SETTINGS = Settings(
-    epochs=70,
+    epochs=100,
     constant_epochs=6,
-    decay=0.95,
+    decay=0.96,
     layers=3,
     held_back=0.1,
     penalty=1e-3,
@@ -69,6 +69,13 @@ class Specimen:
         }
         return cls(network=network, **tensors)  # type: ignore[arg-type]
 
+    def is_open(self) -> bool:
+        """Whether it is still a network of struts: at most a twentieth of its holes are shut."""
+        from gmds.sheet import outline
+
+        drawn = outline(self.network, self.width)
+        return 20 * drawn.closed_holes <= drawn.drawn_holes
+
     def answer(self) -> dict[str, Any]:
         """All but the network, as JSON holds it."""
         values = {name: value for name, value in vars(self).items() if name != "network"}
@@ -87,8 +94,9 @@ class Specimen:
 
 
 class SheetLesson(Lesson):
-    def __init__(self, truth: Specimen) -> None:
-        self.truth = truth
+    def __init__(self, truth: Specimen, ratio_weight: float = 1.0) -> None:
+        """`ratio_weight` is that of a periodic sheet's ν along x, beside its whole tensor."""
+        self.truth, self.ratio_weight = truth, ratio_weight
         super().__init__(truth.network, Protocol.strain, truth.width)
 
     def loss(self, terms: LearnedTerms) -> Tensor:
@@ -98,6 +106,8 @@ class SheetLesson(Lesson):
         else:  # measured by the sheet's own stiffness, so that its soft ways count as much
             root = torch.linalg.cholesky(truth.stiffness).inverse()
             errors = root @ (found.stiffness - truth.stiffness) @ root.T
+            ratio = self.ratio_weight * self._ratio_and_modulus(found)[0]
+            errors = torch.cat([errors.ravel(), ratio[None]])
         size = errors.square().sum()
         return rounded_root(size) + DISPLACEMENT_WEIGHT * self._displacement(found)
 
@@ -137,6 +147,7 @@ def train_sheet(
     output: PathLike,
     settings: Settings,
     progress: Callable[[int, int, str], None] | None = None,
+    ratio_weight: float = 1.5,
 ) -> dict[str, Any]:
     """With checkpoints and under MPI, as `gmds.train`."""
 
@@ -155,7 +166,7 @@ def train_sheet(
         "data_sha256": hashlib.sha256(answers.encode()).hexdigest(),
     }
     return fit(
-        lambda: Fit([SheetLesson(each) for each in specimens], settings, "cpu", sheet=True),
+        lambda: Fit([SheetLesson(each, ratio_weight) for each in specimens], settings, "cpu", sheet=True),
         output,
         preset="forces",
         schedule=settings,

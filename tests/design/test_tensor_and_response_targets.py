@@ -1,0 +1,148 @@
+"""Isotropy, moduli, responses to a push and curves of ν, each measured again by plain LAMMPS."""
+
+import json
+
+import numpy as np
+import pytest
+import torch
+
+import gmds
+from design.geometry import QUICK
+from general.specimens import SAMPLE, SMALL, SOLID, tilted
+from gmds.design import Target, isotropy
+from gmds.design.probes import Probe
+from gmds.elasticity import Elasticity
+from gmds.io import read_curve
+from gmds.lammps.small_strains import tensor_script
+from gmds.observables import pair_response
+from gmds.sheet import solve_periodic
+from support import run
+
+
+def scripted_tensor(folder, script="in.validate"):
+    lines = run("lmp", "-in", script, "-log", "none", cwd=folder).stdout.splitlines()
+    columns = [line.split()[3:] for line in lines if line.startswith("RESULT stiffness")]
+    return Elasticity(np.array(columns, dtype=float).T)
+
+
+@pytest.mark.parametrize("network", [tilted(SMALL, 0.3), tilted(SOLID, 0.2, -0.1, 0.15)])
+def test_the_stand_alone_script_gives_the_tensor(network, tmp_path):
+    network.write(tmp_path / "net.data")
+    (tmp_path / "in.validate").write_text(tensor_script(network, gmds.Protocol(), "net.data"))
+    expected = gmds.elastic(network).stiffness
+    torch.testing.assert_close(scripted_tensor(tmp_path).stiffness, expected, atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_deviations_vanish_only_for_the_wanted_isotropic_tensor(dimension):
+    def tensor(lame, shear):
+        stiffness = shear * torch.eye(3 * dimension - 3, dtype=torch.float64)
+        stiffness[:dimension, :dimension] += lame + shear * torch.eye(dimension)
+        return Elasticity(stiffness)
+
+    wanted = tensor(-0.4, 1.3)
+    ratio = wanted.poisson_ratio.item()
+    assert isotropy.deviations(wanted, ratio).abs().max() < 1e-6
+    assert isotropy.deviations(tensor(-0.3, 1.3), ratio).abs().max() > 0.01
+    for row, column in torch.tril_indices(*wanted.stiffness.shape).T:
+        changed = wanted.stiffness.clone()
+        changed[row, column] += 0.1
+        assert isotropy.deviations(Elasticity(changed), ratio).abs().max() > 0.01
+
+
+def test_an_isotropic_design_with_a_floor_on_its_modulus(tmp_path):
+    SMALL.write(tmp_path / "net.data")
+    target = ("--poisson", -0.5, "--isotropic", "--min-modulus", 0.6)
+    done = run("gmds", "design", "net.data", *target, "-o", "out", "--json", cwd=tmp_path)
+    found, result = scripted_tensor(tmp_path / "out"), json.loads(done.stdout)
+    assert [found.poisson_min.item(), found.poisson_max.item()] == pytest.approx(
+        [-0.5] * 2, abs=0.02
+    )
+    assert found.youngs_modulus >= 0.6 * gmds.elastic(SMALL).youngs_modulus
+    assert result["validated"]["poisson_min"] == pytest.approx(found.poisson_min.item(), abs=1e-3)
+    assert 1e-4 < result["robustness"]["spread"]["poisson_min"] < 0.02
+
+
+def test_moduli_combine_with_a_target_of_the_compression(tmp_path):
+    design = gmds.optimize(SMALL, shear_scale=0.7, poisson=0.0, output=tmp_path, **QUICK)
+    before, after = gmds.elastic(SMALL), scripted_tensor(tmp_path, "in.validate_tensor")
+    assert design.target_met
+    assert (after.shear_modulus / before.shear_modulus).item() == pytest.approx(0.7, rel=0.02)
+    assert (after.stiffness[2, 2] / before.stiffness[2, 2]).item() == pytest.approx(0.7, rel=0.02)
+    assert "RESULT poisson_ratio" in (tmp_path / "in.validate").read_text()
+
+
+def test_the_spread_is_that_of_the_errors_asked_for(tmp_path):
+    """To first order, from the gradient."""
+    own = Target("bulk", lambda tensor: tensor.bulk_modulus, 1.0, 0.5, of_tensor=True)
+    options = {"epochs": 0, "validate": False, "position_error": 0, "stiffness_error": 0.03}
+    design = gmds.optimize(SMALL, own, output=tmp_path, **options)
+    logarithms = torch.zeros_like(SMALL.stiffness, requires_grad=True)
+    gmds.elastic(
+        SMALL.replace(stiffness=SMALL.stiffness * logarithms.exp())
+    ).bulk_modulus.backward()
+    expected = 0.03 * logarithms.grad.norm().item()
+    assert design.robustness["spread"] == {"bulk": pytest.approx(expected, rel=0.4)}
+
+
+def test_two_pairs_respond_to_a_push(tmp_path):
+    SAMPLE.write(tmp_path / "net.data")
+    order = SAMPLE.ids[SAMPLE.positions[:, 0].argsort()].tolist()
+    push, follows, opposes = order[:2], order[-2:], order[-4:-2]
+    pairs = ("--respond", *follows, 1, "--respond", *opposes, -1)
+    run("gmds", "design", "net.data", "--push", *push, *pairs, "-o", "out", cwd=tmp_path)
+    measured = gmds.compress(tmp_path / "out" / "network.data", engine="lammps", push=push)
+    found = [pair_response(measured, *pair).item() for pair in (follows, opposes)]
+    assert found == pytest.approx([1, -1], abs=0.05)
+    rows = torch.isin(SAMPLE.ids, torch.tensor([*push, *follows, *opposes]))
+    designed = gmds.Network.read(tmp_path / "out" / "network.data")
+    torch.testing.assert_close(designed.positions[rows], SAMPLE.positions[rows])
+
+
+def test_a_curve_of_the_ratio_from_a_spreadsheet(tmp_path):
+    curve = tmp_path / "curve.csv"
+    curve.write_text("Poisson’s ratio;Strain (%)\n-0,1;6\n0,1;1\n", encoding="utf-16")
+    assert read_curve(curve, "ratio")[1].tolist() == [0.1, -0.1]
+    with pytest.warns(gmds.GmdsWarning, match="strain 0.06, where the curve of ν ends"):
+        design = gmds.optimize(SMALL, poisson_curve=curve, model="none", **QUICK)
+    assert design.target_met
+    for strain, ratio in ((0.01, 0.1), (0.035, 0.0), (0.06, -0.1)):
+        measured = gmds.compress(design.network, engine="lammps", strain=strain, **QUICK)
+        assert gmds.poisson_ratio(measured).item() == pytest.approx(ratio, abs=0.03)
+
+
+def test_a_validator_gives_the_tensor_by_its_runs():
+    network = tilted(SOLID, 0.2, -0.1, 0.15)
+    found = Probe.by_runs(gmds.LinearEngine()).tensors(network, gmds.Protocol())
+    torch.testing.assert_close(found.stiffness, gmds.elastic(network).stiffness, atol=1e-6, rtol=0)
+
+
+def test_a_sheet_is_made_isotropic():
+    design = gmds.optimize(SMALL, poisson=-0.2, isotropic=True, sheet=0.12)
+    found = Elasticity(solve_periodic(design.network, 0.12).stiffness)
+    assert design.target_met and design.judge == "fem"
+    assert [found.poisson_min.item(), found.poisson_max.item()] == pytest.approx(
+        [-0.2] * 2, abs=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    ("network", "options", "message"),
+    [
+        (SMALL, {"isotropic": True}, "isotropic needs poisson"),
+        (SMALL, {"isotropic": True, "poisson": -1.0}, "between -1 and 1"),
+        (SOLID, {"isotropic": True, "poisson": 0.6}, "between -1 and 0.5"),
+        (SAMPLE, {"bulk_scale": 2}, "periodic along every axis"),
+        (SMALL, {"shear_scale": 0}, "shear-scale must be a positive number"),
+        (SMALL, {"respond": [(1, 2, 1)]}, "respond needs push"),
+        (SMALL, {"push": (1, 2), "respond": [(2, 1, 1)]}, "the pair that is pushed"),
+        (SMALL, {"push": (1, 2), "respond": [(3, 3, 1)]}, "two atom ids and a ratio"),
+        (SMALL, {"push": (1, 2), "respond": [(3, 4, 1), (4, 3, -1)]}, "twice"),
+        (SMALL, {"push": (1, 2), "respond": [(3, 9999, 1)]}, "atom 9999 is not in the network"),
+        (SMALL, {"poisson": 0, "poisson_curve": ([0.01], [0])}, "both set the ratio"),
+        (SMALL, {"poisson_curve": ([0.05, 0.1], [0, 0]), "strain": 0.01}, "starts at strain 0.05"),
+    ],
+)
+def test_bad_targets_are_named(network, options, message):
+    with pytest.raises(gmds.InputError, match=message):
+        gmds.optimize(network, **options)
