@@ -12,7 +12,7 @@ from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
 from gmds import supports
-from gmds.design.report import style
+from gmds.design.report import marks, style
 from gmds.design.report.projection import Projection
 from gmds.design.result import Design
 from gmds.design.variables import Array, bead_spacing
@@ -29,20 +29,21 @@ def bond_segments(network: Network) -> tuple[Array, NDArray[np.int64]]:
 
 
 def before_and_after(design: Design) -> Figure:
-    """Bonds are coloured by their stiffness multiplier."""
-    logarithms = design.multipliers.log().numpy()
+    """Bonds are coloured by their stiffness multiplier, and removed ones are dashed."""
+    logarithms = design.multipliers[design.multipliers > 0].log().numpy()
     changed = np.abs(logarithms[logarithms != 0])
     span = max(0.25, np.quantile(changed, 0.95)) if len(changed) else 1.0
     colors = ScalarMappable(Normalize(-span, span), style.SOFT_TO_STIFF)
     final = design.validated or design.predicted
     titles = [
         name
-        if measured["poisson_ratio"] is None
+        if measured.get("poisson_ratio") is None
         else f"{name}   ν = {measured['poisson_ratio']:.3f}".replace("-", "−")
         for name, measured in (("Input", design.initial), ("Design", final))
     ]
     figure, panels = _two_panels(design, titles, footer=0.7 if len(changed) else 0.1)
-    shown = ((design.original, 0 * logarithms), (design.network, logarithms))
+    unchanged = np.zeros(len(design.original.bonds))
+    shown = ((design.original, unchanged), (design.network, logarithms))
     for axes, (network, values) in zip(panels, shown, strict=True):
         size = _points_per_spacing(axes, network)
         segments, bonds = bond_segments(network)
@@ -55,6 +56,8 @@ def before_and_after(design: Design) -> Figure:
             held = hold.beads.numpy()[beads]
             axes.scatter(x[held], y[held], s=(0.6 * size) ** 2, color=style.GOLD, lw=0, zorder=2)
         axes.scatter(x, y, s=(0.2 * size) ** 2, color=style.INK, lw=0, zorder=3)
+        _mark_pairs(axes, design, network)
+    _mark_removed(panels[1], design)
     if len(changed):
         height = figure.get_figheight()
         bar = figure.add_axes((0.6, 0.43 / height, 0.3, 0.1 / height))
@@ -95,7 +98,41 @@ def displacements(design: Design, runs: list[Trajectory]) -> Figure:
             zorder=3,
         )
         axes.set(xlim=picture.window[:, 0], ylim=picture.window[:, 1])
+        _mark_pairs(axes, design, run.network)
     return figure
+
+
+def _mark_removed(axes: Axes, design: Design) -> None:
+    segments, _ = Projection(design.network).lines(marks.removed_bonds(design))
+    width = max(0.4, 0.045 * _points_per_spacing(axes, design.network))
+    dashed = LineCollection(
+        list(segments), colors=style.RED, alpha=0.5, lw=width, linestyles=[(0, (2, 2))], zorder=1
+    )
+    axes.add_collection(dashed, autolim=False)
+
+
+def _mark_pairs(axes: Axes, design: Design, network: Network) -> None:
+    picture = Projection(network)
+    size = float(np.clip(0.55 * _points_per_spacing(axes, network), 7, 13))
+    for pair in marks.pairs(design):
+        segments, _ = picture.lines(pair.rows[None])
+        line = LineCollection(list(segments), colors=pair.color, lw=size / 3, alpha=0.8, zorder=4)
+        axes.add_collection(line, autolim=False)
+        ends = picture.beads[pair.rows.numpy()]
+        axes.scatter(*ends.T, s=size**2, color=pair.color, edgecolors="white", zorder=5)
+        for atom, end, other in zip(pair.atoms, ends, ends[::-1], strict=True):
+            away = (end - other) / (np.hypot(*(end - other)) or 1)
+            axes.annotate(
+                str(atom),
+                end,
+                (size / 2 + 9) * away,
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                fontsize=8,
+                bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": pair.color, "lw": 0.8},
+                zorder=6,
+            )
 
 
 def _two_panels(design: Design, titles: list[str], footer: float) -> tuple[Figure, list[Axes]]:

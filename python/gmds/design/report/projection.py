@@ -6,12 +6,21 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from torch import Tensor
 
 from gmds.design.variables import Array, bead_spacing
 from gmds.network import Network
 
 # An oblique view, in which z runs into the page.
 OBLIQUE = np.array([[1.0, 0.0, 0.35], [0.0, 1.0, 0.25]])
+
+
+def wrapped(network: Network) -> Array:
+    """(N, D) the beads inside the cell, from its corner along each periodic axis."""
+    cell, repeats = network.cell.numpy(), np.array(network.periodic)
+    offsets = network.positions.numpy() - network.origin.numpy() * repeats
+    fractions = offsets @ np.linalg.inv(cell).T
+    return np.where(repeats, fractions % 1, fractions) @ cell.T
 
 
 @dataclass(frozen=True)
@@ -24,12 +33,7 @@ class Projection:
     @cached_property
     def beads(self) -> Array:
         """(N, 2), wrapped into the cell."""
-        network = self.network
-        cell, repeats = network.cell.numpy(), np.array(network.periodic)
-        fractions = (network.positions.numpy() - network.origin.numpy() * repeats) @ np.linalg.inv(
-            cell
-        ).T
-        return self.flat(np.where(repeats, fractions % 1, fractions) @ cell.T)
+        return self.flat(wrapped(self.network))
 
     @cached_property
     def copies(self) -> Array:
@@ -60,10 +64,13 @@ class Projection:
         return copies[visible], visible.nonzero()[1]
 
     def bonds(self) -> tuple[Array, NDArray[np.int64]]:
-        starts = self.beads[self.network.bonds[:, 0].numpy()]
-        return self.shown(
-            np.stack([starts, starts + self.flat(self.network.bond_vectors().numpy())], axis=1)
-        )
+        return self.lines(self.network.bonds)
+
+    def lines(self, ends: Tensor) -> tuple[Array, NDArray[np.int64]]:
+        """Between (count, 2) rows of beads, by the shortest way."""
+        starts = self.beads[ends[:, 0].numpy()]
+        vectors = self.flat(self.network.separation(ends[:, 0], ends[:, 1]).numpy())
+        return self.shown(np.stack([starts, starts + vectors], axis=1))
 
     def points(self) -> tuple[Array, NDArray[np.int64]]:
         copies, beads = self.shown(self.beads[:, None])

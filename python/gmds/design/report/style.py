@@ -11,6 +11,10 @@ BLUE, RED, GREEN, GOLD = "#2f7fd8", "#d9432f", "#12876f", "#e0a01b"
 SOFT_TO_STIFF = LinearSegmentedColormap.from_list(
     "soft_to_stiff", ["#a5d8ff", BLUE, "#5b6272", RED, "#ff9d2e"]
 )
+SHORT_TO_LONG = LinearSegmentedColormap.from_list(
+    "short_to_long", ["#12489e", BLUE, "#b4bac7", "#e8664a", "#a81c14"]
+)
+SERIES = (RED, BLUE, GOLD, "#8456c9", "#1aa3b8", INK)  # green is the judge's
 DPI = 130
 
 
