@@ -52,7 +52,8 @@ function magnify() {
   factor.textContent = `× ${magnified()}`;
   magnification.setAttribute("aria-valuetext", `${magnified()} times`);
   const poses = [0, 0.5, 1].map((at) => new Pose(scene, at, magnified()));
-  camera.frame(poses.flatMap((pose) => [...pose.beads, ...pose.outline().flat()]));
+  const lines = poses.flatMap((pose) => [...pose.lines(scene.bonds), ...pose.outline()]);
+  camera.frame(lines.flatMap(([from, to]) => [from, to]));
   refresh();
 }
 

@@ -93,7 +93,7 @@ def _plots(
     def radii(value: Array) -> Array:
         return RADIUS * (value - center) / (rim - center)
 
-    ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(center, rim))
+    ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(center, rim))
     rings = [
         (round(float(radius), 1), f"{tick:.3g}".replace("-", "−"))
         for tick, radius in zip(ticks, radii(ticks), strict=True)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import jinja2
 from matplotlib.figure import Figure
+from PIL import Image
 
 from gmds.design.objectives import Target
 from gmds.design.report import charts, marks, networks, text
@@ -22,6 +23,7 @@ from gmds.trajectory import Engine, Trajectory
 
 PAGE_FILE, DIRECTIONS_FILE = "report.html", "directions.svg"
 OPTIONAL_FILES = (DIRECTIONS_FILE, "displacements.png", "poisson-curve.png", "part.png")
+MOST_PICTURE_BYTES = 1_000_000  # on the page, a larger one makes do with 256 colours
 
 TEMPLATES = jinja2.Environment(
     loader=jinja2.FunctionLoader(
@@ -97,5 +99,8 @@ def _save(figure: Figure, path: Path) -> Picture:
     figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 2})
     with replacing(path) as scratch:
         scratch.write_bytes(buffer.getvalue())
+    if buffer.tell() > MOST_PICTURE_BYTES:
+        reduced = Image.open(buffer).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+        reduced.save(buffer := io.BytesIO(), format="png", compress_level=2)
     url = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
     return Picture(url, lone=figure.get_figwidth() <= charts.LONE_WIDTH)

@@ -20,7 +20,6 @@ class Painter {
     const size = Math.min(scene.spacing * camera.scale, 45) * (camera.turns ? 0.7 : 1);
 
     this.stroke(this.restOutline, scene.colors.muted, 1, [5, 4]);
-    pen.globalAlpha = 0.5;
     this.stroke(pose.lines(scene.removed), scene.colors.muted, Math.max(0.6, 0.035 * size), [2, 3]);
     this.network(pose, size);
     pen.globalAlpha = 1;

@@ -27,7 +27,8 @@ MOST_FRAMES, MOST_BONDS = 11, 20_000
 MOST_BEADS = {2: 6000, 3: 2000}  # in 3D, more would only hide each other
 SHADES = 21
 MAGNIFICATIONS = [digit * 10**power for power in range(6) for digit in (1, 2, 3, 5)]
-# What the magnification starts with, at most: the box's strain, and most bonds' change as vectors.
+# What the magnification starts with, at most: the box's strain, and the change of the vectors of
+# most bonds and of a driven pair.
 PLAIN_BOX_STRAIN, PLAIN_BOND_CHANGE = 0.12, 0.45
 OVERDRIVE = 5  # how much further it can be turned up
 
@@ -57,6 +58,8 @@ def scene(design: Design, run: Trajectory | None) -> dict[str, Any]:
     lengths = np.linalg.norm(before, axis=1).clip(1e-9 * bead_spacing(network))
     strains = np.linalg.norm(after, axis=2) / lengths - 1
     limit = float(f"{_most(np.abs(strains)):.2g}")
+    changes = np.linalg.norm(after - before, axis=2) / lengths
+    pushed = abs(run.protocol.strain) if run and run.protocol.push else 0.0
     held = np.zeros(network.n_beads, dtype=bool)
     for hold in supports.holds(network, design.goals.protocol):
         held |= hold.beads.numpy()
@@ -78,7 +81,7 @@ def scene(design: Design, run: Trajectory | None) -> dict[str, Any]:
         "shades": [to_hex(each) for each in style.SHORT_TO_LONG(np.linspace(0, 1, SHADES))],
         "colors": {"ink": style.INK, "muted": style.MUTED, "held": style.GOLD},
         "readouts": _readouts(run, frames, pairs) if run else [],
-        **_magnifications(gradients, np.linalg.norm(after - before, axis=2) / lengths),
+        **_magnifications(gradients, max(_most(changes), pushed)),
     }
 
 
@@ -133,10 +136,11 @@ def _readouts(run: Trajectory, frames: list[int], pairs: list[marks.Pair]) -> li
         ("Stress", run.stress[frames], None, ""),
     ]
     if protocol.is_uniaxial:
-        found.append(("ν", torch.stack([observables.poisson_ratio(run, f) for f in frames]), 3, ""))
+        ratios = torch.stack([observables.poisson_ratio(run, f) for f in frames])
+        found.append(("Poisson's ratio", ratios, 3, ""))
     for first, second in (pair.atoms for pair in pairs if not pair.driven):
         ratios = torch.stack([observables.pair_response(run, first, second, f) for f in frames])
-        found.append((f"Response of {first}–{second}", ratios, 3, ""))
+        found.append((f"Pair {first}-{second}", ratios, 3, ""))
     return [
         {
             "label": label,
@@ -148,10 +152,10 @@ def _readouts(run: Trajectory, frames: list[int], pairs: list[marks.Pair]) -> li
     ]
 
 
-def _magnifications(gradients: Array, bond_changes: Array) -> dict[str, Any]:
+def _magnifications(gradients: Array, bond_change: float) -> dict[str, Any]:
     """The steps of the control, and the one that it starts at."""
     box_strain = float(np.abs(gradients - np.eye(gradients.shape[-1])).max())
-    motion = max(box_strain / PLAIN_BOX_STRAIN, _most(bond_changes) / PLAIN_BOND_CHANGE)
+    motion = max(box_strain / PLAIN_BOX_STRAIN, bond_change / PLAIN_BOND_CHANGE)
     steps = [1, *(step for step in MAGNIFICATIONS[1:] if 0 < step * motion <= OVERDRIVE)]
     return {"magnifications": steps, "start": sum(step * motion <= 1 for step in steps[1:])}
 

@@ -54,7 +54,7 @@ def table(result: Result, steering: Collection[str] = ()) -> list[list[str]]:
         name
         for stage in stages
         for name, value in result[stage].items()
-        if isinstance(value, float) and (name in LABELS or name not in steering)
+        if isinstance(value, float) and (label(name) != name or name not in steering)
     ]
     names = list(dict.fromkeys([*targets, *measured]))
     rows = [["", "Target", *((STAGES | {"validated": heading(result)})[stage] for stage in stages)]]
