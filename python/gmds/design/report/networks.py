@@ -119,7 +119,8 @@ def _mark_pairs(axes: Axes, design: Design, network: Network) -> None:
         line = LineCollection(list(segments), colors=pair.color, lw=size / 3, alpha=0.8, zorder=4)
         axes.add_collection(line, autolim=False)
         ends = picture.beads[pair.rows.numpy()]
-        axes.scatter(*ends.T, s=size**2, color=pair.color, edgecolors="white", zorder=5)
+        x, y = ends.T
+        axes.scatter(x, y, s=size**2, color=pair.color, edgecolors="white", zorder=5)
         for atom, end, other in zip(pair.atoms, ends, ends[::-1], strict=True):
             away = (end - other) / (np.hypot(*(end - other)) or 1)
             axes.annotate(
