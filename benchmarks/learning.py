@@ -4,6 +4,7 @@ Each model is trained once, with the preset's own settings, and then scored on r
 """
 
 import argparse
+import os
 import statistics
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,10 +15,12 @@ from pathlib import Path
 import numpy as np
 from compressions import Method, compress
 from hidden_physics import CASES, QUICK, Case
+from learning_picture import picture
 from timing import in_turns, table, timed
 
 import gmds
 from gmds.datasets import with_struts
+from gmds.design import Design
 from gmds.simulator.model_file import read_model
 from gmds.training.forces import export, without_network
 from gmds.training.runs import find_runs, load_runs
@@ -28,13 +31,14 @@ STEPS, PISTONS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.2), (15_000, 25
 
 
 def trained(case: Case, folder: Path) -> tuple[dict[str, Path | str], float]:
-    """The model and its two controls, and the seconds that training took on one core."""
+    """The model and its two controls, and the CPU seconds that training took on one core."""
     model, constants = folder / "model.pt", folder / "constants.pt"
     record = folder / "seconds.txt"
     if not record.exists():
         runs = case.training_runs(folder)
-        done = timed("gmds", "train", runs, "--preset", "forces", "-o", model, "--no-resume")
-        record.write_text(f"{done.seconds}\n")
+        before = sum(os.times()[2:4])
+        timed("gmds", "train", runs, "--preset", "forces", "-o", model, "--no-resume")
+        record.write_text(f"{sum(os.times()[2:4]) - before}\n")
     stored = read_model(model)
     export(constants, without_network(stored.weights), stored.metadata)
     return {"none": "none", "constants": constants, "network": model}, float(record.read_text())
@@ -64,16 +68,16 @@ def detailed(network: gmds.Network, protocol: gmds.Protocol) -> gmds.Trajectory:
     return gmds.compress(with_struts(network), protocol, engine="lammps")
 
 
-def designs(model: Path | str, seeds: range) -> Iterator[list[object]]:
-    for seed in seeds:
-        network = gmds.Network.jam(200, seed=seed)
-        design = gmds.optimize(
-            network,
-            poisson=TARGET,
-            model=model,
-            protocol=QUICK.replace(stride=None),
-            validator=detailed,
-        )
+def designed(model: Path | str, seed: int) -> Design:
+    protocol = QUICK.replace(stride=None)
+    network = gmds.Network.jam(200, seed=seed)
+    return gmds.optimize(
+        network, poisson=TARGET, model=model, protocol=protocol, validator=detailed
+    )
+
+
+def corrections(designs: list[Design]) -> Iterator[list[object]]:
+    for seed, design in enumerate(designs, start=1):
         first, last = design.rounds[0]["validated"], design.validated
         assert last is not None
         yield [
@@ -126,26 +130,23 @@ def speeds(model: Path | str, folder: Path, beads: int) -> Iterator[list[object]
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=200, help="of the unseen networks")
+    parser.add_argument("--seed", type=int, default=300, help="of the unseen networks")
     parser.add_argument("--output", type=Path, default=Path("build/learning"))
     arguments = parser.parse_args()
-    seed, rows = arguments.seed, []
+    seed, rows, scored = arguments.seed, [], {}
     for name, case in CASES.items():
         folder = arguments.output.resolve() / name
         models, seconds = trained(case, folder)
-        unseen = answers(case.unseen_runs(folder, seed), models)
+        unseen = scored[name] = answers(case.unseen_runs(folder, seed), models)
         large = answers(case.large_run(folder, seed), models)
-        rows.append([case.title, "18 of under 200", *errors(unseen), f"{seconds:.0f}"])
-        rows.append(["", "1 of 2000", *errors(large), ""])
+        rows.append([case.title, len(unseen["none"]), *errors(unseen), f"{seconds:.0f}"])
+        rows.append(["2000 junctions", 1, *errors(large), ""])
     print(table(["Hidden", "Networks", "`none`", "Constants", "Network", "Training (s)"], rows))
     folder = arguments.output.resolve() / "struts"
     model = folder / "model.pt"
-    print(
-        table(
-            ["Seed", "No correction", "Corrected", "Validations"],
-            designs(model, range(seed, seed + 5)),
-        )
-    )
+    designs = [designed(model, each) for each in range(seed, seed + 3)]
+    print(table(["Design", "No correction", "Corrected", "Validations"], corrections(designs)))
+    picture(scored["struts"], designs[0])
     rows = [row for beads in (200, 2000) for row in speeds(model, folder, beads)]
     print(table(["Junctions", "Method", "Loop (s)", "× MD", "Process (s)", "Error in ν"], rows))
 

@@ -51,7 +51,9 @@ def models(folder: Path) -> dict[str, Terms]:
     export(folder / "constants.pt", without_network(stored.weights), stored.metadata)
     plain = make_specimens(folder / "plain", 98, PLAIN, seed=1)
     train_sheet(
-        [each for each in plain if each.poisson_ratio >= 0.1 and each.is_open()], folder / "plain.pt", SETTINGS
+        [each for each in plain if each.poisson_ratio >= 0.1 and each.is_open()],
+        folder / "plain.pt",
+        SETTINGS,
     )
     return {
         "Springs": lambda _: None,
@@ -64,7 +66,11 @@ def models(folder: Path) -> dict[str, Terms]:
 
 def unseen(folder: Path) -> list[Specimen]:
     """Half are designed as springs, and half through `sheet` itself, with `gmds design`'s holes."""
-    options = {"beads": (80, 160), "least_hole": 0.5, "accept": lambda each: -0.8 < each.poisson_ratio < -0.05}
+    options = {
+        "beads": (80, 160),
+        "least_hole": 0.5,
+        "accept": lambda each: -0.8 < each.poisson_ratio < -0.05,
+    }
     return [
         *make_specimens(folder / "unseen-springs", 24, AUXETIC[:4], seed=101, **options),
         *make_specimens(

@@ -22,6 +22,8 @@ with parallel.one_thread(), progress("sheet") as advance:
     train_sheet(specimens, first, replace(SETTINGS, epochs=15, decay=0.85), advance, ratio_weight=0)
     designed = {"model": first, "progress": advance}
     specimens += make_specimens(folder / "designed", 112, DESIGNED, seed=3, **designed)
-    specimens += make_specimens(folder / "open", 48, DESIGNED[:4], seed=4, least_hole=0.5, **designed)
+    specimens += make_specimens(
+        folder / "open", 48, DESIGNED[:4], seed=4, least_hole=0.5, **designed
+    )
     train_sheet([each for each in specimens if each.is_open()], second, SETTINGS, advance)
 parallel.on_root(lambda: shutil.copy(second, output))

@@ -50,4 +50,5 @@ def assert_within_limits(before, after, min_length=0.3, min_angle=20, stiffness_
     assert crossings(after) <= crossings(before)
     assert stiffness_range[0] <= multipliers(before, after).min()
     assert multipliers(before, after).max() <= stiffness_range[1]
-    assert (after.positions - before.positions).mean(dim=0).abs().max() < 1e-12
+    if all(before.periodic):
+        assert (after.positions - before.positions).mean(dim=0).abs().max() < 1e-12

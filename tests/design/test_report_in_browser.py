@@ -68,9 +68,8 @@ def visit(browser):
 def flat(tmp_path_factory):
     """A periodic 2D design, and the folder of its report."""
     design = gmds.optimize(NETWORKS / "small.data", poisson=-0.3, **UNJUDGED)
-    design = replace(design, source=ODD_NAME)
     tensors = {"input": gmds.elastic(design.original), "design": gmds.elastic(design.network)}
-    object.__setattr__(design, "tensors", tensors)
+    design = replace(design, source=ODD_NAME, tensors=tensors)
     write_report(folder := tmp_path_factory.mktemp("flat"), design, LinearEngine())
     return design, folder
 

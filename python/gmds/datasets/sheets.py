@@ -108,7 +108,9 @@ def _attempts(
             width = random.uniform(*np.sqrt(WIDTHS)) ** 2 * network.mean_length.item()
             grips = GRIPS * network.mean_length.item() if start == "finite" else None
             engine = LinearEngine(model, width) if model else LinearEngine("none")
-            holes = partial(HoleLimit, width=width, diameter=least_hole * width) if least_hole else None
+            holes = (
+                partial(HoleLimit, width=width, diameter=least_hole * width) if least_hole else None
+            )
             network = _changed(network, change, Protocol(grips=grips), engine, random, holes)
             if accept(found := Specimen.solved(network, width, grips)):
                 return found
@@ -148,7 +150,9 @@ def _changed(
     target = targets.poisson_ratio(random.uniform(-0.9 if change != "both" else -1.3, -0.1))
     terms = (target, replace(target, name="across", across=True))[: 1 + (change == "two axes")]
     variables = Variables(network, vary, MULTIPLIERS, None, [protocol])
-    region = Region(variables, 0.3, random.uniform(15, 25), None, holes(variables) if holes else None)
+    region = Region(
+        variables, 0.3, random.uniform(15, 25), None, holes(variables) if holes else None
+    )
     start = State.start(variables, int(random.integers(2**31)), {})
     *_, last = descend(Problem(region, terms, engine, protocol), start, EPOCHS)
     return variables.apply(torch.from_numpy(last.best))

@@ -71,6 +71,7 @@ class Design:
             "target_met": self.target_met,
             "reason": self.reason,
             "targets": {target.name: _describe(target) for target in self.targets},
+            "steering": [t.name for t in self.terms if isinstance(t, Target) and not t.required],
             "initial": self.initial,
             "predicted": self.predicted,
             "validated": self.validated,

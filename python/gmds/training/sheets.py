@@ -166,7 +166,9 @@ def train_sheet(
         "data_sha256": hashlib.sha256(answers.encode()).hexdigest(),
     }
     return fit(
-        lambda: Fit([SheetLesson(each, ratio_weight) for each in specimens], settings, "cpu", sheet=True),
+        lambda: Fit(
+            [SheetLesson(each, ratio_weight) for each in specimens], settings, "cpu", sheet=True
+        ),
         output,
         preset="forces",
         schedule=settings,

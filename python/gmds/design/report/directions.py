@@ -51,7 +51,7 @@ class Directions(NamedTuple):
 @torch.no_grad()
 def directions(design: Design) -> Directions | None:
     """None for a design that has no elastic tensor."""
-    planes, tensors = PLANES[design.network.dimension], getattr(design, "tensors", {})
+    planes, tensors = PLANES[design.network.dimension], design.tensors
     keys = {
         "input": Key("Input", style.MUTED, False),
         "design": Key("Design", style.RED, False),

@@ -21,7 +21,7 @@ class Pair(NamedTuple):
 
 def pairs(design: Design) -> list[Pair]:
     """The driven pair, if there is one, and those that are to respond."""
-    push, respond = design.goals.protocol.push, getattr(design.goals.settings, "respond", None)
+    push, respond = design.goals.protocol.push, design.goals.settings.respond
     found = [(push, True)] if push else []
     found += [((int(first), int(second)), False) for first, second, _ in respond or ()]
     return [

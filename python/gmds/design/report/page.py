@@ -10,7 +10,6 @@ import jinja2
 from matplotlib.figure import Figure
 from PIL import Image
 
-from gmds.design.objectives import Target
 from gmds.design.report import charts, marks, networks, text
 from gmds.design.report.directions import directions
 from gmds.design.report.scene import scene
@@ -64,14 +63,13 @@ def write_report(folder: Path, design: Design, engine: Engine) -> None:
         write_text(folder / DIRECTIONS_FILE, drawing)
 
     result = design.to_dict()
-    steering = [t.name for t in design.terms if isinstance(t, Target) and not t.required]
     page = TEMPLATES.get_template("page.html").render(
         title=Path(design.source).name if design.source else "Network design",
         design=design,
         result=result,
         verdict=text.verdict(result),
         tiles=text.tiles(result),
-        table=text.table(result, steering),
+        table=text.table(result),
         spread_caption=text.spread_caption(result),
         part=text.part(result),
         pictures=pictures,

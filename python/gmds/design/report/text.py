@@ -1,7 +1,6 @@
 """A design's result as a table and a few sentences, for the terminal and the page alike."""
 
 import re
-from collections.abc import Collection
 from typing import Any
 
 from gmds.design.judges import TITLES
@@ -43,10 +42,10 @@ def heading(result: Result) -> str:
     return name[0].upper() + name[1:]
 
 
-def table(result: Result, steering: Collection[str] = ()) -> list[list[str]]:
+def table(result: Result) -> list[list[str]]:
     """The header, then one row for each quantity; the targeted ones come first.
 
-    Terms that are only `steering` are left out, unless they are a quantity that gmds knows.
+    Terms that only steer are left out, unless they are a quantity that gmds knows.
     """
     targets = result["targets"]
     stages = [stage for stage in STAGES if result[stage]]
@@ -54,7 +53,8 @@ def table(result: Result, steering: Collection[str] = ()) -> list[list[str]]:
         name
         for stage in stages
         for name, value in result[stage].items()
-        if isinstance(value, float) and (label(name) != name or name not in steering)
+        if isinstance(value, float)
+        and (label(name) != name or name not in result.get("steering", ()))
     ]
     names = list(dict.fromkeys([*targets, *measured]))
     rows = [["", "Target", *((STAGES | {"validated": heading(result)})[stage] for stage in stages)]]
