@@ -70,7 +70,9 @@ def command(
     min_modulus: Annotated[
         float | None, Option(metavar="F", help="Keep Young's modulus above F times the input's.")
     ] = None,
-    vary: Annotated[str, Option(help="positions, stiffness or both.")] = "both",
+    vary: Annotated[
+        str, Option(help="positions, stiffness, both, or bonds, which only removes bonds.")
+    ] = "both",
     stiffness_range: Annotated[
         tuple[float, float] | None,
         Option(metavar="LO HI", help="Bounds on each multiplier: 0.01 5, or for a sheet 0.5 2."),

@@ -24,6 +24,7 @@ from gmds.design.procedure import Procedure
 from gmds.design.region import Region
 from gmds.design.result import Design
 from gmds.design.robustness import robustness
+from gmds.design.rows import in_rows_of
 from gmds.design.settings import Settings, plain
 from gmds.design.variables import Variables
 from gmds.elasticity import Elasticity
@@ -164,7 +165,7 @@ def optimize(
         if folder:
             probe = Probe.of(procedure.estimator)
             with warnings.catch_warnings(action="ignore", category=GmdsWarning):
-                spread = robustness(design, probe)
+                spread = robustness(design, in_rows_of(network, probe))
             design = replace(design, tensors=_tensors(design, probe), robustness=spread)
             write_folder(folder, design, procedure.estimator)
     for caution in cautions:

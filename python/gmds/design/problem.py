@@ -12,6 +12,7 @@ from gmds.design.objectives import Target, Term
 from gmds.design.probes import Probe, Responses
 from gmds.design.probes import compress_axes as compress_axes
 from gmds.design.region import Region
+from gmds.design.rows import in_rows_of
 from gmds.design.step import LinearModel
 from gmds.design.variables import Array
 from gmds.errors import ConvergenceError, InputError
@@ -45,7 +46,7 @@ class Problem:
 
     @cached_property
     def probe(self) -> Probe:
-        return Probe.of(self.engine)
+        return in_rows_of(self.region.variables.network, Probe.of(self.engine))
 
     @property
     def targets(self) -> list[Target]:

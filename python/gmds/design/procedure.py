@@ -6,6 +6,7 @@ from typing import Any
 
 import torch
 
+from gmds.design import pruning
 from gmds.design.checkpoint import Checkpoint, Progress
 from gmds.design.goals import Goals, Measurement
 from gmds.design.judges import Advance, Judge
@@ -13,6 +14,7 @@ from gmds.design.probes import Probe
 from gmds.design.problem import Calibration, Problem
 from gmds.design.region import Region
 from gmds.design.result import Design, Verdict
+from gmds.design.rows import in_rows_of
 from gmds.design.search import descend
 from gmds.design.state import State
 from gmds.design.variables import Array
@@ -37,7 +39,9 @@ class Procedure:
 
     @property
     def validator(self) -> Probe | None:
-        return self.judge.probe if self.judge and self.goals.settings.validate else None
+        if self.judge and self.goals.settings.validate:
+            return in_rows_of(self.region.variables.network, self.judge.probe)
+        return None
 
     def run(self, progress: Progress | None) -> Design:
         progress = progress or self._start()
@@ -77,9 +81,10 @@ class Procedure:
     def _descend(self, problem: Problem, progress: Progress) -> Progress:
         epochs = self.goals.settings.epochs
         origin, saved = time.perf_counter() - progress.design_seconds, -SECONDS_BETWEEN_SAVES
-        kept = progress
+        kept, removes = progress, self.region.variables.removes
+        epoch = pruning.Pruning(self.goals.settings.seed) if removes else None
         try:
-            for state in descend(problem, progress.state, epochs):
+            for state in descend(problem, progress.state, epochs, epoch):
                 progress = progress.replace(
                     state=state, design_seconds=time.perf_counter() - origin
                 )
@@ -135,7 +140,11 @@ class Procedure:
             converged=state.best_miss <= 1,
             out_of_epochs=state.epoch >= settings.epochs,
             judge=self.judge.title if self.judge else "",
-            binding=self.region.binding(vector),
+            binding=(
+                pruning.binding(variables, vector)
+                if variables.removes
+                else self.region.binding(vector)
+            ),
         )
         return Design(
             network=network,

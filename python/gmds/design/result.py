@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 class Design:
     network: Network  # the best valid design
     original: Network
-    multipliers: Tensor  # (B,) of each bond's stiffness
+    multipliers: Tensor  # (B,) of the stiffness of each bond of the original; 0 if it was removed
     rmsd: float
     goals: Goals
     terms: tuple[Term, ...]
@@ -60,6 +60,13 @@ class Design:
     def targets(self) -> list[Target]:
         return [term for term in self.terms if isinstance(term, Target) and term.required]
 
+    @property
+    def removed_bonds(self) -> list[list[int]] | None:
+        """The two atom ids of each. None unless bonds are what varies."""
+        if self.goals.settings.vary != "bonds":
+            return None
+        return self.original.ids[self.original.bonds[self.multipliers == 0]].tolist()
+
     def to_dict(self) -> dict[str, Any]:
         """What result.json holds."""
         goals = self.goals
@@ -77,6 +84,7 @@ class Design:
             "validated": self.validated,
             "validator": self.judge,
             "rmsd": self.rmsd,
+            "removed_bonds": self.removed_bonds,
             "robustness": self.robustness,
             "pocket": pocket,
             "sheet": self.part and self.part.record,

@@ -5,7 +5,7 @@ wherever a Lennard-Jones contact opens or closes.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -32,8 +32,15 @@ SMALLEST_LOSS_WEIGHT = 1e-12
 APPROACH = 0.7  # what recent epochs must leave of a miss, at most, when there are losses too
 SCRAMBLES = 3
 
+# One step of a search. The model is that of the trial, if it is known already.
+Epoch = Callable[
+    [Problem, State, Trial, LinearModel | None], tuple[State, Trial, LinearModel | None]
+]
 
-def descend(problem: Problem, state: State, epochs: int) -> Iterator[State]:
+
+def descend(
+    problem: Problem, state: State, epochs: int, epoch: Epoch | None = None
+) -> Iterator[State]:
     """Yield the state after each epoch, until it has converged or stalled, or `epochs` are done."""
     trial = problem.simulate(state.vector, state.calibration, state.loss_weight)
     if not state.history:
@@ -50,15 +57,15 @@ def descend(problem: Problem, state: State, epochs: int) -> Iterator[State]:
             except ConvergenceError:
                 return
             state, model = following, None
-        model = model or problem.linearise(trial, state.loss_weight)
-        state, trial, model = _epoch(problem, state, trial, model)
+        state, trial, model = (epoch or _epoch)(problem, state, trial, model)
         state = _recorded(problem, state, trial)
         yield state
 
 
 def _epoch(
-    problem: Problem, state: State, trial: Trial, model: LinearModel
+    problem: Problem, state: State, trial: Trial, model: LinearModel | None
 ) -> tuple[State, Trial, LinearModel | None]:
+    model = model or problem.linearise(trial, state.loss_weight)
     gradient = model.gradient()
     if state.epoch == 0 and np.abs(gradient).max() < FLAT * trial.cost:
         return _shaken(problem, state, trial, model)
@@ -148,7 +155,8 @@ def _another_try(problem: Problem, state: State) -> State | None:
     variables = problem.region.variables
     curved = any(target.goal.numel() > 1 and not target.of_tensor for target in problem.targets)
     tunable = bool(variables.free[~variables.is_move].any())
-    worthwhile = state.best_miss > 1 and curved and tunable and state.scrambles < SCRAMBLES
+    rugged = curved or variables.removes
+    worthwhile = state.best_miss > 1 and rugged and tunable and state.scrambles < SCRAMBLES
     return state.scrambled(variables) if worthwhile else None
 
 

@@ -68,8 +68,8 @@ class Settings:
         self._require("min_angle", -math.ulp(0), 180, "in degrees, from 0 to under 180")
         for name, least in (("epochs", 0), ("seed", 0), ("validations", 1)):
             self._require(name, least - 1, math.inf, f"a whole number from {least} on", Integral)
-        if self.vary not in ("positions", "stiffness", "both"):
-            raise InputError(f"vary must be positions, stiffness or both, not {self.vary!r}")
+        if self.vary not in ("positions", "stiffness", "both", "bonds"):
+            raise InputError(f"vary must be positions, stiffness, both or bonds, not {self.vary!r}")
         low, high = self._pair("stiffness_range", "LO HI")
         if not 0 < low < high < math.inf:
             raise InputError(f"stiffness-range needs 0 < LO < HI, not {low:g} {high:g}")

@@ -17,7 +17,9 @@ SCRAMBLE = 1.2  # the spread of the log multipliers
 class State:
     vector: Array
     velocity: Array
-    activity: Array  # a running sum of each variable's share of the squared gradient
+    # A running sum of each variable's share of the squared gradient. In pruning, the epochs for
+    # which each bond must stay as it is.
+    activity: Array
     best: Array
     best_epoch: int | None = None  # None until an epoch has been judged by the present cost
     radius: float = FIRST_RADIUS  # the root mean square of a plain gradient step
@@ -56,7 +58,7 @@ class State:
         return self._at_rest(vector=self.best, best_epoch=None, **changes)
 
     def scrambled(self, variables: Variables) -> Self:
-        """For a new descent from the input with random stiffness."""
+        """For a new descent from the input with random stiffness, if its range allows that."""
         noise = np.random.default_rng(self.epoch).normal(size=len(self.vector))
         vector = (SCRAMBLE * noise * ~variables.is_move).clip(variables.lower, variables.upper)
         return self._at_rest(vector=vector, scrambles=self.scrambles + 1)

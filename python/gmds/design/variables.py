@@ -2,6 +2,7 @@
 
 The vector holds each bead's move in bead spacings, then the logarithm of each bond's stiffness
 multiplier. Zero is the input network. What may not change has both of its bounds at zero.
+Where bonds are only removed, a bond's entry is its multiplier less one instead: 0 or REMOVED.
 """
 
 import math
@@ -20,6 +21,7 @@ from gmds.protocol import Protocol
 Array = NDArray[np.float64]
 
 INSIDE = 1 - 1e-12  # so that rounding cannot take a multiplier out of its range
+REMOVED = -1.0
 
 
 class Variables:
@@ -37,7 +39,8 @@ class Variables:
         self.network = network
         self.dimension = dimension = network.dimension
         self.spacing = bead_spacing(network)
-        self.movable = np.full(network.n_beads, vary != "stiffness")
+        self.removes = vary == "bonds"
+        self.movable = np.full(network.n_beads, vary in ("positions", "both"))
         tunable = (network.stiffness > 0).numpy() & (vary != "positions")
         if pocket is not None:
             self.movable &= pocket.beads.numpy()
@@ -50,7 +53,7 @@ class Variables:
         self.free = np.concatenate(
             [self.movable.repeat(dimension) & (room[0] < room[1]).ravel(), tunable]
         )
-        low, high = np.log(stiffness_range)
+        low, high = (0.0, 0.0) if self.removes else np.log(stiffness_range)
         middle, half = (low + high) / 2, INSIDE * (high - low) / 2
         self.lower = np.where(
             self.free, np.append(room[0], np.full(len(tunable), middle - half)), 0.0
@@ -81,7 +84,18 @@ class Variables:
         return vector[: self.dimension * self.network.n_beads].reshape(-1, self.dimension)
 
     def multipliers(self, vector: Array) -> Array:
-        return np.exp(vector[~self.is_move])
+        entries = vector[~self.is_move]
+        return 1 + entries if self.removes else np.exp(entries)
+
+    def removed(self, vector: Array) -> NDArray[np.bool_]:
+        """(B,)"""
+        return self.multipliers(vector) == 0
+
+    def flipped(self, vector: Array, rows: NDArray[np.int64]) -> Array:
+        """With these bonds removed or, if they have been, put back."""
+        places, new = np.flatnonzero(~self.is_move)[rows], vector.copy()
+        new[places] = REMOVED - vector[places]
+        return new
 
     def rmsd(self, vector: Array) -> float:
         return self.spacing * math.sqrt(np.square(self.moves(vector)).sum(axis=1).mean())
@@ -103,8 +117,11 @@ class Variables:
         and the energies and lengths of any other law scale as a spring's do.
         """
         old = self.network
-        moves, logarithms = vector.split([old.positions.numel(), len(old.bonds)])
-        stiffness = old.stiffness * logarithms.exp()
+        moves, entries = vector.split([old.positions.numel(), len(old.bonds)])
+        if self.removes:
+            scaled = old.replace(stiffness=old.stiffness * (1 + entries))
+            return scaled.without_bonds(entries == REMOVED)
+        stiffness = old.stiffness * entries.exp()
         if not self.movable.any():
             return old.replace(stiffness=stiffness)
         new = old.replace(positions=old.positions + self.spacing * moves.view_as(old.positions))
