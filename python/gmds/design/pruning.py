@@ -5,9 +5,13 @@ The most promising sets are simulated, and the best is taken, even if it is a st
 then rest for a few epochs, so that the search leaves a local minimum and does not fall back.
 """
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -17,43 +21,35 @@ from gmds.design.flips import Flips, single_gains
 from gmds.design.limits import Indices
 from gmds.design.problem import Problem, Trial
 from gmds.design.rigidity import shares
+from gmds.design.search import Method, Reached
 from gmds.design.state import State
 from gmds.design.step import LinearModel
 from gmds.design.variables import REMOVED, Array, Variables
 from gmds.errors import ConvergenceError
 
 LEAST_BACKING = 0.02  # the share of a pull across a bond that the rest must take, for it to go
-SOFTENING_PRICE = 0.15  # of the best single gain, for each factor e in the Hessian's determinant
+# In best single gains: for each flip, and for each factor e that the Hessian's determinant loses.
+FLIP_PRICE, SOFTENING_PRICE = 0.3, 0.15
 MOST_CANDIDATES = 600
 MOST_AT_ONCE, SMALL_SET = 0.01, 4  # a share of the bonds, or this many if that is more
-TRIALS_PER_SIZE = 2
+SETS_PER_SIZE, MOST_TRIALS = 3, 8
+KEPT_PROMISE = 0.3  # no set is simulated that promises less than this share beyond the best so far
+RANDOM_START, MOST_AT_RANDOM = 0.025, 100  # a share of the bonds, and a number
 REST = (3, 10)  # epochs
 FAINT = 1e-9  # a multiplier that changes nothing, but has a gradient
 SAMPLED = 4  # bonds whose return is simulated in an epoch, where no gradient predicts it
 JITTER = 0.02  # of the prices, so that the seed decides between flips that are nearly as good
 
 
-@dataclass(frozen=True)
-class Pruning:
-    seed: int
+class Proposal(NamedTuple):
+    rows: Indices  # of the bonds to flip together
+    price: float  # added to the cost, to keep the changes few and the network stiff
+    promise: float  # the predicted change of the cost, with the price
 
-    def __call__(
-        self, problem: Problem, state: State, trial: Trial, _: LinearModel | None
-    ) -> tuple[State, Trial, None]:
-        random = np.random.default_rng([self.seed, state.epoch])
-        resting = (state.activity - 1).clip(min=0)
-        best, least = None, np.inf
-        for flipped, price in _proposals(problem, state, trial, random):
-            with suppress(ConvergenceError):  # the trial collapsed
-                new = _simulate(problem, state, flipped)
-                if new.cost + price < least:
-                    best, least = new, new.cost + price
-        if best is None:
-            radius = state.radius if state.activity.any() else 0.0
-            return replace(state, activity=0 * resting, radius=radius), trial, None
-        vector = best.vector.detach().numpy()
-        resting[vector != state.vector] = random.integers(*REST)
-        return replace(state, vector=vector, activity=resting), best, None
+
+def method(seed: int) -> Method:
+    """A search that stalls has spent its spare bonds badly, so it soon starts again."""
+    return Method(partial(_epoch, seed), patience=20, stalled_targets=0.05, scrambles=8)
 
 
 def binding(variables: Variables, vector: Array) -> list[str]:
@@ -71,10 +67,54 @@ def binding(variables: Variables, vector: Array) -> list[str]:
     return [f"{name} ({count} bonds)" for name, count in counts.items() if count]
 
 
+def _epoch(
+    seed: int, problem: Problem, state: State, trial: Trial, _: LinearModel | None
+) -> Reached:
+    random = np.random.default_rng([seed, state.epoch])
+    if state.scrambles and not state.vector.any():
+        state = replace(state, activity=0 * state.activity)
+        proposals = [_random_start(problem, state, trial, random)]
+    else:
+        proposals = sorted(_proposals(problem, state, trial, random), key=attrgetter("promise"))
+    best, least = None, np.inf
+    for rows, price, promise in proposals[:MOST_TRIALS]:
+        if least <= promise + KEPT_PROMISE * abs(promise):
+            break
+        with suppress(ConvergenceError):  # the trial collapsed
+            new = _simulate(problem, state, rows)
+            if (change := new.cost + price - trial.cost) < least:
+                best, least = new, change
+    resting = (state.activity - 1).clip(min=0)
+    if best is None:  # the search ends, unless a resting bond can help
+        radius = state.radius if state.activity.any() else 0.0
+        return replace(state, activity=0 * resting, radius=radius), trial, None
+    vector = best.vector.detach().numpy()
+    resting[vector != state.vector] = random.integers(*REST)
+    return replace(state, vector=vector, activity=resting), best, None
+
+
+def _random_start(
+    problem: Problem, state: State, trial: Trial, random: np.random.Generator
+) -> Proposal:
+    """Some bonds that matter, for better or worse. The greedy first choices have led nowhere."""
+    variables, vector = problem.region.variables, state.vector
+    weights = np.abs(problem.linearise(trial, state.loss_weight).gradient()[~variables.is_move])
+    rows = np.flatnonzero(variables.free[~variables.is_move])
+    odds = weights[rows] / random.exponential(size=len(rows))
+    count = min(math.ceil(RANDOM_START * len(rows)), MOST_AT_RANDOM)
+    for row in rows[np.argsort(-odds, kind="stable")][:count, None]:
+        if (
+            _on_spare_beads(variables, vector)[row].all()
+            and 1 - _shares(variables, vector, row).item() >= LEAST_BACKING
+            and _stays_whole(variables, vector, row)
+        ):
+            vector = variables.flipped(vector, row)
+    return Proposal(np.flatnonzero(variables.removed(vector)), 0.0, 0.0)
+
+
 def _proposals(
     problem: Problem, state: State, trial: Trial, random: np.random.Generator
-) -> Iterator[tuple[Indices, float]]:
-    """Rows of bonds to flip together, and the price of softening the network by that."""
+) -> Iterator[Proposal]:
     variables, vector = problem.region.variables, state.vector
     removed = variables.removed(vector)
     allowed = (variables.free & (state.activity == 0))[~variables.is_move]
@@ -93,7 +133,7 @@ def _proposals(
     effects = _columns(slopes, rows, np.where(np.isin(rows, measured), 1, 1 / backing))
     worth = max(single_gains(effects).max(), np.square(slopes.counted()).sum() / len(removed))
     jitter = JITTER * random.normal(size=len(rows))
-    prices = worth * (jitter - SOFTENING_PRICE * np.log(backing))
+    prices = worth * (FLIP_PRICE + jitter - SOFTENING_PRICE * np.log(backing))
     coupling = np.abs(shared) / np.sqrt(np.outer(backing, backing))
     ends = variables.network.bonds.numpy()[rows]
     for first in ends.T:  # one flip at a bead, so that none falls below its fewest bonds
@@ -105,11 +145,13 @@ def _proposals(
         size = sets.shape[1]
         if size > SMALL_SET and size != largest and size.bit_count() > 1:
             continue
-        for chosen in sets[:TRIALS_PER_SIZE]:
+        for chosen in sets[:SETS_PER_SIZE]:
             going = chosen[~removed[rows[chosen]]]
             rigid = (1 - np.linalg.eigvalsh(shared[going][:, going]) >= LEAST_BACKING).all()
             if rigid and _stays_whole(variables, vector, rows[going]):
-                yield rows[chosen], float(prices[chosen].sum())
+                price = float(prices[chosen].sum())
+                gain = effects.gain(np.bincount(chosen, minlength=len(rows)).astype(float))
+                yield Proposal(rows[chosen], price, price - gain)
 
 
 def _slopes(

@@ -6,7 +6,7 @@ wherever a Lennard-Jones contact opens or closes.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -32,24 +32,32 @@ SMALLEST_LOSS_WEIGHT = 1e-12
 APPROACH = 0.7  # what recent epochs must leave of a miss, at most, when there are losses too
 SCRAMBLES = 3
 
-# One step of a search. The model is that of the trial, if it is known already.
-Epoch = Callable[
-    [Problem, State, Trial, LinearModel | None], tuple[State, Trial, LinearModel | None]
-]
+Reached = tuple[State, Trial, LinearModel | None]  # with the trial's model, if that is known
+
+
+@dataclass(frozen=True)
+class Method:
+    """How a search takes a step, and when it starts again or gives up."""
+
+    epoch: Callable[[Problem, State, Trial, LinearModel | None], Reached]
+    patience: int = PATIENCE
+    stalled_targets: float = STALLED_TARGETS
+    scrambles: int = SCRAMBLES
 
 
 def descend(
-    problem: Problem, state: State, epochs: int, epoch: Epoch | None = None
+    problem: Problem, state: State, epochs: int, method: Method | None = None
 ) -> Iterator[State]:
     """Yield the state after each epoch, until it has converged or stalled, or `epochs` are done."""
+    method = method or Method(_epoch)
     trial = problem.simulate(state.vector, state.calibration, state.loss_weight)
     if not state.history:
         state = _recorded(problem, state, trial)
         yield state
     model = None
     while state.epoch < epochs:
-        if _finished(problem, state):
-            following = _another_try(problem, state)
+        if _finished(problem, state, method):
+            following = _another_try(problem, state, method)
             if following is None:
                 return
             try:
@@ -57,14 +65,12 @@ def descend(
             except ConvergenceError:
                 return
             state, model = following, None
-        state, trial, model = (epoch or _epoch)(problem, state, trial, model)
+        state, trial, model = method.epoch(problem, state, trial, model)
         state = _recorded(problem, state, trial)
         yield state
 
 
-def _epoch(
-    problem: Problem, state: State, trial: Trial, model: LinearModel | None
-) -> tuple[State, Trial, LinearModel | None]:
+def _epoch(problem: Problem, state: State, trial: Trial, model: LinearModel | None) -> Reached:
     model = model or problem.linearise(trial, state.loss_weight)
     gradient = model.gradient()
     if state.epoch == 0 and np.abs(gradient).max() < FLAT * trial.cost:
@@ -124,7 +130,7 @@ def _mobility(problem: Problem, state: State, gradient: Array) -> tuple[State, A
     return replace(state, activity=activity), scale / np.sqrt(relative + ACTIVITY_FLOOR)
 
 
-def _finished(problem: Problem, state: State) -> bool:
+def _finished(problem: Problem, state: State, method: Method) -> bool:
     if state.radius < SMALLEST_RADIUS:
         return True
     if not (past := state.comparable):
@@ -137,16 +143,16 @@ def _finished(problem: Problem, state: State) -> bool:
         misses = [entry["miss"] for entry in past]
         if state.best_miss > max(CLOSE, APPROACH * min(misses[:-RECENT])):
             return True  # the losses hold a target back
-    if len(past) <= PATIENCE:
+    if len(past) <= method.patience:
         return False
     costs = [entry["cost"] for entry in past]
-    gain = min(costs[:-PATIENCE]) - min(costs)
+    gain = min(costs[:-method.patience]) - min(costs)
     if problem.losses:  # these have no zero to measure from
         return gain <= STALLED_LOSSES * (costs[0] - min(costs))
-    return gain <= STALLED_TARGETS * min(costs)
+    return gain <= method.stalled_targets * min(costs)
 
 
-def _another_try(problem: Problem, state: State) -> State | None:
+def _another_try(problem: Problem, state: State, method: Method) -> State | None:
     """Where to go on from, after a descent that has ended."""
     if problem.losses:  # they give way until the targets are met
         worthwhile = state.best_miss > CLOSE and state.loss_weight > SMALLEST_LOSS_WEIGHT
@@ -156,7 +162,7 @@ def _another_try(problem: Problem, state: State) -> State | None:
     curved = any(target.goal.numel() > 1 and not target.of_tensor for target in problem.targets)
     tunable = bool(variables.free[~variables.is_move].any())
     rugged = curved or variables.removes
-    worthwhile = state.best_miss > 1 and rugged and tunable and state.scrambles < SCRAMBLES
+    worthwhile = state.best_miss > 1 and rugged and tunable and state.scrambles < method.scrambles
     return state.scrambled(variables) if worthwhile else None
 
 
