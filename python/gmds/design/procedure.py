@@ -82,7 +82,7 @@ class Procedure:
         epochs = self.goals.settings.epochs
         origin, saved = time.perf_counter() - progress.design_seconds, -SECONDS_BETWEEN_SAVES
         kept, removes = progress, self.region.variables.removes
-        method = pruning.method(self.goals.settings.seed) if removes else None
+        method = pruning.method(problem, self.goals.settings.seed) if removes else None
         try:
             for state in descend(problem, progress.state, epochs, method):
                 progress = progress.replace(

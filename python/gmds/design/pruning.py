@@ -27,7 +27,7 @@ from gmds.design.step import LinearModel
 from gmds.design.variables import REMOVED, Array, Variables
 from gmds.errors import ConvergenceError
 
-LEAST_BACKING = 0.02  # the share of a pull across a bond that the rest must take, for it to go
+LEAST_BACKING = 0.005  # the share of a pull across a bond that the rest must take, for it to go
 # In best single gains: for each flip, and for each factor e that the Hessian's determinant loses.
 FLIP_PRICE, SOFTENING_PRICE = 0.3, 0.15
 MOST_CANDIDATES = 600
@@ -36,6 +36,8 @@ SETS_PER_SIZE, MOST_TRIALS = 3, 8
 KEPT_PROMISE = 0.3  # no set is simulated that promises less than this share beyond the best so far
 RANDOM_START, MOST_AT_RANDOM = 0.025, 100  # a share of the bonds, and a number
 REST = (3, 10)  # epochs
+PATIENCE, PATIENCE_PER_TERM = 15, 5  # epochs
+STALLED_TARGETS, SCRAMBLES = 0.05, 8
 FAINT = 1e-9  # a multiplier that changes nothing, but has a gradient
 SAMPLED = 4  # bonds whose return is simulated in an epoch, where no gradient predicts it
 JITTER = 0.02  # of the prices, so that the seed decides between flips that are nearly as good
@@ -47,9 +49,10 @@ class Proposal(NamedTuple):
     promise: float  # the predicted change of the cost, with the price
 
 
-def method(seed: int) -> Method:
+def method(problem: Problem, seed: int) -> Method:
     """A search that stalls has spent its spare bonds badly, so it soon starts again."""
-    return Method(partial(_epoch, seed), patience=20, stalled_targets=0.05, scrambles=8)
+    patience = PATIENCE + PATIENCE_PER_TERM * len(problem.terms)
+    return Method(partial(_epoch, seed), patience, STALLED_TARGETS, SCRAMBLES)
 
 
 def binding(variables: Variables, vector: Array) -> list[str]:
