@@ -8,6 +8,7 @@ import torch
 
 from gmds.design import pruning
 from gmds.design.checkpoint import Checkpoint, Progress
+from gmds.design.frame import Frame
 from gmds.design.goals import Goals, Measurement
 from gmds.design.judges import Advance, Judge
 from gmds.design.probes import Probe
@@ -133,6 +134,9 @@ class Procedure:
         vector = progress.confirmed if best and progress.confirmed is not None else state.best
         network = self._network(vector)
         predicted = best["predicted"] if best else self._predict(problem, network)
+        binding = (
+            Frame(variables, vector).binding() if variables.removes else self.region.binding(vector)
+        )
         verdict = Verdict(
             targets=problem.targets,
             final=best["validated"] if best else problem.calibrated(predicted, state.calibration),
@@ -140,11 +144,7 @@ class Procedure:
             converged=state.best_miss <= 1,
             out_of_epochs=state.epoch >= settings.epochs,
             judge=self.judge.title if self.judge else "",
-            binding=(
-                pruning.binding(variables, vector)
-                if variables.removes
-                else self.region.binding(vector)
-            ),
+            binding=binding,
         )
         return Design(
             network=network,

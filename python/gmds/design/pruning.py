@@ -14,23 +14,19 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
-from gmds.connectivity import find_pieces
 from gmds.design.flips import Flips, single_gains
+from gmds.design.frame import LEAST_BACKING, SOLVED_AT_ONCE, Frame
 from gmds.design.limits import Indices
 from gmds.design.problem import Problem, Trial
-from gmds.design.rigidity import shares
 from gmds.design.search import Method, Reached
 from gmds.design.state import State
 from gmds.design.step import LinearModel
-from gmds.design.variables import REMOVED, Array, Variables
+from gmds.design.variables import REMOVED, Array, Mask
 from gmds.errors import ConvergenceError
 
-LEAST_BACKING = 0.005  # the share of a pull across a bond that the rest must take, for it to go
 # In best single gains: for each flip, and for each factor e that the Hessian's determinant loses.
 FLIP_PRICE, SOFTENING_PRICE = 0.3, 0.15
-MOST_CANDIDATES = 600
 MOST_AT_ONCE, SMALL_SET = 0.01, 4  # a share of the bonds, or this many if that is more
 SETS_PER_SIZE, MOST_TRIALS = 3, 8
 KEPT_PROMISE = 0.3  # no set is simulated that promises less than this share beyond the best so far
@@ -55,30 +51,14 @@ def method(problem: Problem, seed: int) -> Method:
     return Method(partial(_epoch, seed), patience, STALLED_TARGETS, SCRAMBLES)
 
 
-def binding(variables: Variables, vector: Array) -> list[str]:
-    """What keeps bonds from being removed, in words."""
-    present = variables.free[~variables.is_move] & ~variables.removed(vector)
-    spare = _on_spare_beads(variables, vector)
-    asked, needed = np.flatnonzero(present & spare), 0
-    for start in range(0, len(asked), MOST_CANDIDATES):
-        own = _shares(variables, vector, asked[start : start + MOST_CANDIDATES]).diagonal()
-        needed += int((1 - own < LEAST_BACKING).sum())
-    counts = {
-        f"the least of {variables.dimension + 1} bonds on a bead": (present & ~spare).sum(),
-        "the need to stay rigid": needed,
-    }
-    return [f"{name} ({count} bonds)" for name, count in counts.items() if count]
-
-
 def _epoch(
     seed: int, problem: Problem, state: State, trial: Trial, _: LinearModel | None
 ) -> Reached:
     random = np.random.default_rng([seed, state.epoch])
+    propose = _proposals
     if state.scrambles and not state.vector.any():
-        state = replace(state, activity=0 * state.activity)
-        proposals = [_random_start(problem, state, trial, random)]
-    else:
-        proposals = sorted(_proposals(problem, state, trial, random), key=attrgetter("promise"))
+        state, propose = replace(state, activity=0 * state.activity), _random_start
+    proposals = sorted(propose(problem, state, trial, random), key=attrgetter("promise"))
     best, least = None, np.inf
     for rows, price, promise in proposals[:MOST_TRIALS]:
         if least <= promise + KEPT_PROMISE * abs(promise):
@@ -98,42 +78,38 @@ def _epoch(
 
 def _random_start(
     problem: Problem, state: State, trial: Trial, random: np.random.Generator
-) -> Proposal:
+) -> Iterator[Proposal]:
     """Some bonds that matter, for better or worse. The greedy first choices have led nowhere."""
-    variables, vector = problem.region.variables, state.vector
+    frame = Frame(variables := problem.region.variables, state.vector)
     weights = np.abs(problem.linearise(trial, state.loss_weight).gradient()[~variables.is_move])
-    rows = np.flatnonzero(variables.free[~variables.is_move])
+    rows = np.flatnonzero(frame.free)
     odds = weights[rows] / random.exponential(size=len(rows))
     count = min(math.ceil(RANDOM_START * len(rows)), MOST_AT_RANDOM)
     for row in rows[np.argsort(-odds, kind="stable")][:count, None]:
-        if (
-            _on_spare_beads(variables, vector)[row].all()
-            and 1 - _shares(variables, vector, row).item() >= LEAST_BACKING
-            and _stays_whole(variables, vector, row)
-        ):
-            vector = variables.flipped(vector, row)
-    return Proposal(np.flatnonzero(variables.removed(vector)), 0.0, 0.0)
+        if frame.spare[row].all() and frame.holds_without(row, frame.shares(row)):
+            frame = frame.flipped(row)
+    if frame.removed.any():
+        yield Proposal(np.flatnonzero(frame.removed), 0.0, 0.0)
 
 
 def _proposals(
     problem: Problem, state: State, trial: Trial, random: np.random.Generator
 ) -> Iterator[Proposal]:
-    variables, vector = problem.region.variables, state.vector
-    removed = variables.removed(vector)
-    allowed = (variables.free & (state.activity == 0))[~variables.is_move]
-    allowed &= removed | _on_spare_beads(variables, vector)
-    if not allowed.any():
+    frame = Frame(variables := problem.region.variables, state.vector)
+    removed = frame.removed
+    allowed = frame.free & (state.activity[~variables.is_move] == 0) & (removed | frame.spare)
+    slopes, known, measured = _slopes(problem, state, trial, allowed, random)
+    if not known.any():
         return
-    slopes, measured = _slopes(problem, state, trial, allowed, random)
-    rows = _shortlist(slopes, np.flatnonzero(allowed), random)
-    shared = _shares(variables, vector, rows)
+    rows = _shortlist(slopes, np.flatnonzero(known), random)
+    shared = frame.shares(rows)
     backing = 1 + np.where(removed[rows], 1, -1) * shared.diagonal()
     safe = backing >= LEAST_BACKING
     rows, backing, shared = rows[safe], backing[safe], shared[safe][:, safe]
     if not len(rows):
         return
 
-    effects = _columns(slopes, rows, np.where(np.isin(rows, measured), 1, 1 / backing))
+    effects = _columns(slopes, rows, np.where(measured[rows], 1, 1 / backing))
     worth = max(single_gains(effects).max(), np.square(slopes.counted()).sum() / len(removed))
     jitter = JITTER * random.normal(size=len(rows))
     prices = worth * (FLIP_PRICE + jitter - SOFTENING_PRICE * np.log(backing))
@@ -150,19 +126,23 @@ def _proposals(
             continue
         for chosen in sets[:SETS_PER_SIZE]:
             going = chosen[~removed[rows[chosen]]]
-            rigid = (1 - np.linalg.eigvalsh(shared[going][:, going]) >= LEAST_BACKING).all()
-            if rigid and _stays_whole(variables, vector, rows[going]):
+            if frame.holds_without(rows[going], shared[np.ix_(going, going)]):
                 price = float(prices[chosen].sum())
                 gain = effects.gain(np.bincount(chosen, minlength=len(rows)).astype(float))
                 yield Proposal(rows[chosen], price, price - gain)
 
 
 def _slopes(
-    problem: Problem, state: State, trial: Trial, allowed: Array, random: np.random.Generator
-) -> tuple[LinearModel, Indices]:
-    """A column for each bond, along its flip; and the rows where that is the whole effect."""
+    problem: Problem, state: State, trial: Trial, allowed: Mask, random: np.random.Generator
+) -> tuple[LinearModel, Mask, Mask]:
+    """A column for each bond, along its flip.
+
+    With it come the allowed bonds whose column is known, and those for which it is the whole
+    effect, as simulated, and not a derivative.
+    """
     variables, weight = problem.region.variables, state.loss_weight
-    removed = variables.removed(state.vector)
+    removed = Frame(variables, state.vector).removed
+    measured = np.zeros_like(removed)
     bonds, signs = np.flatnonzero(~variables.is_move), np.where(removed, 1.0, -1.0)
     # To a model of learned forces, a faint bond is not the same as none.
     if removed.any() and not getattr(problem.engine, "learns_forces", False):
@@ -170,26 +150,24 @@ def _slopes(
             faint = state.vector.clip(min=REMOVED + FAINT)
             model = problem.linearise(problem.simulate(faint, state.calibration, weight), weight)
             exact = replace(model, residuals=_residuals(trial))
-            return _columns(exact, bonds, signs), bonds[:0]
+            return _columns(exact, bonds, signs), allowed, measured
     model = _columns(problem.linearise(trial, weight), bonds, signs)
-    sampled = random.permutation(np.flatnonzero(removed & allowed))[:SAMPLED]
-    allowed &= ~removed
-    for row in sampled:
+    for row in random.permutation(np.flatnonzero(removed & allowed))[:SAMPLED]:
         with suppress(ConvergenceError):
-            new = _simulate(problem, state, row[None])
+            new = _simulate(problem, state, np.array([row]))
             model.jacobian[:, row] = change = _residuals(new) - model.residuals
             after = replace(model, residuals=model.residuals + change)
             of_targets = np.square(after.counted()).sum() - np.square(model.counted()).sum()
             model.loss_gradient[row] = new.cost - trial.cost - of_targets
-            allowed[row] = True
-    return model, sampled
+            measured[row] = True
+    return model, (allowed & ~removed) | measured, measured
 
 
 def _shortlist(slopes: LinearModel, rows: Indices, random: np.random.Generator) -> Indices:
     """Each candidate costs a solve, so a large network offers its best and a random few."""
     order = rows[np.argsort(-single_gains(slopes)[rows], kind="stable")]
-    random.shuffle(order[MOST_CANDIDATES // 2 :])
-    return order[:MOST_CANDIDATES]
+    random.shuffle(order[SOLVED_AT_ONCE // 2 :])
+    return order[:SOLVED_AT_ONCE]
 
 
 def _columns(model: LinearModel, columns: Indices, factors: Array) -> LinearModel:
@@ -207,31 +185,3 @@ def _residuals(trial: Trial) -> Array:
 def _simulate(problem: Problem, state: State, flipped: Indices) -> Trial:
     vector = problem.region.variables.flipped(state.vector, flipped)
     return problem.simulate(vector, state.calibration, state.loss_weight)
-
-
-def _shares(variables: Variables, vector: Array, rows: Indices) -> Array:
-    return shares(variables.network, np.flatnonzero(variables.removed(vector)), rows)
-
-
-def _carrying(variables: Variables, vector: Array) -> Indices:
-    """(bonds, 2) the ends of those that are left and have a stiffness."""
-    network = variables.network
-    return network.bonds.numpy()[(network.stiffness > 0).numpy() & ~variables.removed(vector)]
-
-
-def _on_spare_beads(variables: Variables, vector: Array) -> Array:
-    """(B,) whether both ends have more than the fewest bonds."""
-    network = variables.network
-    counts = np.bincount(_carrying(variables, vector).ravel(), minlength=network.n_beads)
-    return (counts > variables.dimension + 1)[network.bonds.numpy()].all(axis=1)
-
-
-def _stays_whole(variables: Variables, vector: Array, going: Indices) -> bool:
-    """Rigidity sees to this, unless angles hold on where no bond does."""
-    if not len(variables.network.angles):
-        return True
-    before, after = (
-        find_pieces(torch.from_numpy(_carrying(variables, each)), variables.network.n_beads).max()
-        for each in (vector, variables.flipped(vector, going))
-    )
-    return bool(after == before)

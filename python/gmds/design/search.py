@@ -146,7 +146,7 @@ def _finished(problem: Problem, state: State, method: Method) -> bool:
     if len(past) <= method.patience:
         return False
     costs = [entry["cost"] for entry in past]
-    gain = min(costs[:-method.patience]) - min(costs)
+    gain = min(costs[: -method.patience]) - min(costs)
     if problem.losses:  # these have no zero to measure from
         return gain <= STALLED_LOSSES * (costs[0] - min(costs))
     return gain <= method.stalled_targets * min(costs)

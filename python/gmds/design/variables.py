@@ -19,6 +19,7 @@ from gmds.observables import Pocket
 from gmds.protocol import Protocol
 
 Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 INSIDE = 1 - 1e-12  # so that rounding cannot take a multiplier out of its range
 REMOVED = -1.0
@@ -86,10 +87,6 @@ class Variables:
     def multipliers(self, vector: Array) -> Array:
         entries = vector[~self.is_move]
         return 1 + entries if self.removes else np.exp(entries)
-
-    def removed(self, vector: Array) -> NDArray[np.bool_]:
-        """(B,)"""
-        return self.multipliers(vector) == 0
 
     def flipped(self, vector: Array, rows: NDArray[np.int64]) -> Array:
         """With these bonds removed or, if they have been, put back."""
