@@ -4,8 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from gmds import Network, Protocol
+import numpy as np
+
+from gmds import Network, Protocol, optimize
 from gmds.datasets import make_dataset, with_angles, with_struts
+from gmds.datasets.folder import building, run_folder
+from gmds.lammps.reference import compress_reference
 
 KINDS = ("displacement", "stiffness", "pruning")
 # Ten times the reference protocol's MD step, since the detailed runs are many.
@@ -26,21 +30,48 @@ class Case:
     protocol: Protocol
     beads: tuple[int, int]  # in training
     dimension: int = 2
-    lowest: float = -0.5  # ν among the unseen networks
-    unseen_beads: tuple[int, int] = (150, 200)
 
     def training_runs(self, folder: Path) -> Path:
         return self._runs(folder / "training", 48, seed=1, ratios=(0.1, 0.4), beads=self.beads)
 
     def unseen_runs(self, folder: Path, seed: int) -> Path:
-        ratios = (self.lowest, -0.1)
-        return self._runs(
-            folder / f"unseen-{seed}", 18, seed=seed, ratios=ratios, beads=self.unseen_beads
+        make, beads = (
+            (self._runs, (150, 200)) if self.dimension == 2 else (self._designs, (90, 110))
         )
+        return make(folder / f"unseen-{seed}", 18, seed=seed, ratios=(-0.5, -0.1), beads=beads)
 
     def large_run(self, folder: Path, seed: int) -> Path:
-        ratios = (-0.35, -0.2)
-        return self._runs(folder / f"large-{seed}", 1, seed=seed, ratios=ratios, beads=(2000, 2000))
+        make, ratios = self._runs if self.dimension == 2 else self._designs, (-0.35, -0.2)
+        return make(folder / f"large-{seed}", 1, seed=seed, ratios=ratios, beads=(2000, 2000))
+
+    def _designs(
+        self,
+        folder: Path,
+        count: int,
+        *,
+        seed: int,
+        ratios: tuple[float, float],
+        beads: tuple[int, int],
+    ) -> Path:
+        """Made through the fitted constants, since 3D springs steer their struts too poorly."""
+        folder.mkdir(exist_ok=True)
+        for index in range(count):
+            if run_folder(folder, index).exists():
+                continue
+            random = np.random.default_rng([seed, index])
+            size, start = int(random.integers(*beads, endpoint=True)), int(random.integers(2**31))
+            network = optimize(
+                Network.jam(size, seed=start, dimension=self.dimension),
+                poisson=random.uniform(*ratios),
+                model=folder.parent / "constants.pt",
+                stiffness_range=(0.2, 5),
+                validate=False,
+            ).network
+            with building(run_folder(folder, index)) as scratch:
+                network.write(scratch / "network.data")
+                files = {"dump": scratch / "dump.lammpstrj", "log": scratch / "log.lammps"}
+                compress_reference(self.detail(network), self.protocol, **files)
+        return folder
 
     def _runs(
         self,
@@ -73,13 +104,5 @@ CASES = {
         QUICK.replace(strain=0.05, stride=2500),
         (60, 100),
     ),
-    "solid": Case(
-        "Bendable struts in 3D",
-        with_struts,
-        QUICK,
-        (64, 80),
-        dimension=3,
-        lowest=-0.3,
-        unseen_beads=(90, 110),
-    ),
+    "solid": Case("Bendable struts in 3D", with_struts, QUICK, (64, 80), dimension=3),
 }

@@ -137,7 +137,7 @@ def main() -> None:
     for name, case in CASES.items():
         folder = arguments.output.resolve() / name
         models, seconds = trained(case, folder)
-        unseen = scored[name] = answers(case.unseen_runs(folder, seed), models)
+        unseen = scored[name] = answers(case.unseen_runs(folder, seed + case.dimension - 2), models)
         large = answers(case.large_run(folder, seed), models)
         rows.append([case.title, len(unseen["none"]), *errors(unseen), f"{seconds:.0f}"])
         rows.append(["2000 junctions", 1, *errors(large), ""])

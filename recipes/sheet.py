@@ -19,11 +19,21 @@ first, second = folder / "first.pt", folder / "sheet.pt"
 with parallel.one_thread(), progress("sheet") as advance:
     specimens = make_specimens(folder / "plain", 98, PLAIN, seed=1, progress=advance)
     specimens += make_specimens(folder / "springs", 70, AUXETIC, seed=2, progress=advance)
-    train_sheet(specimens, first, replace(SETTINGS, epochs=15, decay=0.85), advance, ratio_weight=0)
+    train_sheet(
+        specimens,
+        first,
+        replace(SETTINGS, epochs=15, decay=0.85, warm_up=0),
+        advance,
+        ratio_weight=0,
+    )
     designed = {"model": first, "progress": advance}
     specimens += make_specimens(folder / "designed", 112, DESIGNED, seed=3, **designed)
     specimens += make_specimens(
         folder / "open", 48, DESIGNED[:4], seed=4, least_hole=0.5, **designed
     )
+    # Wide struts are the hardest.
+    wide = {"beads": (50, 80), "widths": (0.16, 0.3), "least_hole": 0.5}
+    specimens += make_specimens(folder / "wide-springs", 36, AUXETIC[:3], seed=5, **wide)
+    specimens += make_specimens(folder / "wide", 72, DESIGNED[:2], seed=6, **wide, **designed)
     train_sheet([each for each in specimens if each.is_open()], second, SETTINGS, advance)
 parallel.on_root(lambda: shutil.copy(second, output))

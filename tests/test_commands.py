@@ -45,6 +45,7 @@ def test_export_and_info(tmp_path):
     assert set(json.loads(run("gmds", "info", "--json", ranks=2).stdout)["models"]) == {
         "default",
         "paper",
+        "sheet",
     }
     assert Path(run("gmds", "info", "--plugin").stdout.strip()).is_file()
 

@@ -90,14 +90,14 @@ Structure LearnedForces::describe(const Topology& topology) {
         if (from >= topology.owned) continue;
         sums[0] += 1;
         sums[1] += std::pow(springs[k].stiffness * lengths[k], kForcePower);
-        sums[2] += 1 / lengths[k];
+        sums[2] += std::pow(lengths[k], length_power(dimension_));
       }
     }
   }
   host_->sum(sums);
   if (sums[0] == 0) fail("learned forces follow the bonds, and there are none with a stiffness");
   structure.force = std::pow(sums[1] / sums[0], 1 / kForcePower);
-  structure.length = sums[0] / sums[2];
+  structure.length = std::pow(sums[2] / sums[0], 1 / length_power(dimension_));
   return structure;
 }
 

@@ -31,9 +31,10 @@ struct LearnedTerms {
 
 inline constexpr std::array kInputs{"stiffnesses", "lengths", "angles"};
 
-// The typical K l is a power mean, and the typical l the harmonic mean. Designs barely move those,
-// and hidden forces do not change with a design.
+// The typical K l and l are power means. These powers are the ones that designs move least, as
+// hidden forces do not change with a design: it softens some bonds a lot, and lengthens most.
 inline constexpr double kForcePower = 0.1;
+constexpr double length_power(int dimension) { return dimension == 2 ? -1 : -4; }
 
 // Of a rotation's site, over its bead's: just enough for sub-steps to follow a strut that buckles.
 inline constexpr double kHiddenMass = 1e-5;

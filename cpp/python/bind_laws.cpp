@@ -47,6 +47,7 @@ void bind_laws(py::module_& module) {
   module.attr("STRUTS") = kStruts;
   module.attr("CORNERS") = kCorners;
   module.attr("FORCE_POWER") = kForcePower;
+  module.def("length_power", &length_power);
   module.attr("HIDDEN_MASS") = kHiddenMass;
   module.def("range_caution", [](const std::vector<double>& shares, double strain, double trained) {
     return range_caution(shares, strain, trained);

@@ -8,7 +8,7 @@ from design import geometry
 from support import ROOT
 
 EXAMPLES = sorted((ROOT / "examples" / "design").glob("*.py"))
-BRIEF = {"poisson_curve": {"strain": 0.04}, "allostery": {"timestep": 1.0, "rate": 1e-5}}
+BRIEF = {"poisson_curve": {"strain": 0.04}, "allostery": {"rate": 1e-6, "damp": 1000}}
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)

@@ -91,9 +91,13 @@ def test_two_pairs_respond_to_a_push(tmp_path):
     push, follows, opposes = order[:2], order[-2:], order[-4:-2]
     pairs = ("--respond", *follows, 1, "--respond", *opposes, -1)
     run("gmds", "design", "net.data", "--push", *push, *pairs, "-o", "out", cwd=tmp_path)
-    measured = gmds.compress(tmp_path / "out" / "network.data", engine="lammps", push=push)
+    pace = {"rate": 5e-8, "damp": 3000, "timestep": 1.0}  # slower than the design's own
+    measured = gmds.compress(tmp_path / "out" / "network.data", engine="lammps", push=push, **pace)
     found = [pair_response(measured, *pair).item() for pair in (follows, opposes)]
     assert found == pytest.approx([1, -1], abs=0.05)
+    with pytest.warns(gmds.GmdsWarning, match="to a slow, small push"):
+        options = {"respond": [(*follows, 1)], "rate": 1e-5, "epochs": 0, "validate": False}
+        gmds.optimize(tmp_path / "out" / "network.data", push=push, **options)
     rows = torch.isin(SAMPLE.ids, torch.tensor([*push, *follows, *opposes]))
     designed = gmds.Network.read(tmp_path / "out" / "network.data")
     torch.testing.assert_close(designed.positions[rows], SAMPLE.positions[rows])

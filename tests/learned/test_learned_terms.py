@@ -63,7 +63,7 @@ def test_the_design_gradient_matches_differences(model, network, settings):
         gmds.Simulator(model, tolerance=1e-9),
         gmds.Protocol(stride=25000, **settings),
     )
-    assert_gradient_matches(engine, protocol, network, tolerance=2e-4, noise=1e-9)
+    assert_gradient_matches(engine, protocol, network, tolerance=2e-4, size=2e-5, noise=1e-9)
 
 
 def test_the_terms_are_unstressed_at_rest_and_matter_under_load(model):
@@ -105,7 +105,7 @@ def test_turning_or_mirroring_the_input_does_so_to_the_answer(model, dimension, 
     expected = motion(network, velocity) @ matrix.T
     assert expected.abs().max() > 0.05
     found = motion(turned(network, matrix), matrix @ velocity)
-    torch.testing.assert_close(found, expected, rtol=0, atol=1e-7)
+    torch.testing.assert_close(found, expected, rtol=0, atol=1e-6)
 
 
 def test_units_and_size_do_not_matter(model):

@@ -7,7 +7,7 @@ import torch
 import gmds
 from gmds.simulator.fast_network import FastNetwork, fuse
 from gmds.simulator.graph import predict
-from gmds.simulator.model_file import SHIPPED, model_path, read_model
+from gmds.simulator.model_file import model_path, read_model
 from gmds.simulator.torchscript import trial_graph, write_model
 from support import FIXTURES, PLAIN
 
@@ -54,7 +54,7 @@ def test_format_1_still_opens():
     assert gmds.poisson_ratio(trajectory).item() == pytest.approx(0.4157, abs=1e-3)
 
 
-@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize("name", ["default", "paper"])
 def test_shipped_models_saw_only_small_ordinary_networks(name):
     training = read_model(name).metadata["training"]
     assert training["beads"][1] < 200

@@ -67,6 +67,7 @@ def make_specimens(
     *,
     seed: int,
     beads: tuple[int, int] = (50, 110),
+    widths: tuple[float, float] = WIDTHS,
     model: PathLike | None = None,
     least_hole: float = 0.0,
     accept: Callable[[Specimen], bool] = lambda _: True,
@@ -82,7 +83,9 @@ def make_specimens(
         data, answer = (Path(folder) / f"{index:04}.{ending}" for ending in ("data", "json"))
         if not answer.exists():
             random = np.random.default_rng([seed, index])
-            found = _attempts(kinds[index % len(kinds)], random, beads, model, least_hole, accept)
+            found = _attempts(
+                kinds[index % len(kinds)], random, beads, widths, model, least_hole, accept
+            )
             found.network.write(data)
             write_json(answer, found.answer())
         return Specimen.restored(data, json.loads(answer.read_text(encoding="utf-8")))
@@ -95,6 +98,7 @@ def _attempts(
     kind: Kind,
     random: np.random.Generator,
     beads: tuple[int, int],
+    widths: tuple[float, float],
     model: PathLike | None,
     least_hole: float,
     accept: Callable[[Specimen], bool],
@@ -105,7 +109,7 @@ def _attempts(
     for _ in range(ATTEMPTS):
         try:
             network = _start(start, random, beads)
-            width = random.uniform(*np.sqrt(WIDTHS)) ** 2 * network.mean_length.item()
+            width = random.uniform(*np.sqrt(widths)) ** 2 * network.mean_length.item()
             grips = GRIPS * network.mean_length.item() if start == "finite" else None
             engine = LinearEngine(model, width) if model else LinearEngine("none")
             holes = (

@@ -189,7 +189,7 @@ class Goals:
         steps = torch.arange(1, RATIO_STEPS + 1, dtype=torch.float64) / RATIO_STEPS
         thinned = given.flip(0)[:: len(given) // MOST_CURVE_POINTS + 1]
         shares = torch.cat([steps, thinned]).round(decimals=8).unique()
-        shares = shares[(shares >= given[0] - 1e-8) & (shares <= min(1, given[-1]) + 1e-8)]
+        shares = shares[(shares >= given[0] - 1e-8) & (shares <= min(1.0, float(given[-1])) + 1e-8)]
         return shares * final, observables.interpolate(shares, given, ratios)
 
     def _stress_points(self, initial: Measurement) -> Curve | None:

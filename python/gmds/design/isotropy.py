@@ -24,7 +24,7 @@ def deviations(tensor: Elasticity, ratio: float) -> Tensor:
     if failed:
         raise ConvergenceError("the network is floppy or unstable, so it cannot be made isotropic")
     logarithms = 2 * factor.diagonal().log()
-    rows, columns = torch.tril_indices(*factor.shape, offset=-1)
+    rows, columns = torch.tril_indices(len(factor), len(factor), offset=-1)
     couplings = factor[rows, columns] / factor.diagonal()[rows]
     return torch.cat([logarithms - logarithms.mean(), math.sqrt(2) * couplings])
 

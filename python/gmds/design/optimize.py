@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,27 +22,24 @@ from gmds.design.probes import Probe
 from gmds.design.procedure import Procedure
 from gmds.design.region import Region
 from gmds.design.result import Design
+from gmds.design.review import cautions_about, tensors_of
 from gmds.design.robustness import robustness
 from gmds.design.rows import in_rows_of
 from gmds.design.settings import Settings, plain
 from gmds.design.variables import Variables
-from gmds.elasticity import Elasticity
-from gmds.engines import LinearEngine, make_engine
+from gmds.engines import make_engine
 from gmds.errors import (
     BranchWarning,
-    ConvergenceError,
-    GmdsError,
     GmdsWarning,
     InputError,
     RangeWarning,
 )
-from gmds.friction import check_friction
 from gmds.io.atomic import PathLike
 from gmds.network import Network
 from gmds.observables import Pocket
 from gmds.physics.linear import require_periodic
 from gmds.physics.loading import check_loading
-from gmds.physics.scales import for_design, for_dynamics
+from gmds.physics.scales import for_design, for_dynamics, for_responses
 from gmds.protocol import Protocol
 from gmds.supports import select
 from gmds.trajectory import Engine
@@ -113,6 +109,8 @@ def optimize(
             protocol=protocol,
         )
 
+    if settings.respond:
+        protocol = for_responses(network, protocol)
     pocket = settings.pocket and Pocket.around(network, *settings.pocket)
     own = () if objective is None else terms_of(objective)
     goals = Goals(settings, protocol, pocket, curve, own, ratios)
@@ -135,7 +133,7 @@ def optimize(
     if isinstance(engine, str):
         engine = make_engine(engine, model=model, device=device, sheet=settings.sheet)
     learned = getattr(engine, "learns_forces", False)
-    judge = choose_judge(validator, learned, network, advance, elements and elements.probe)
+    judge = choose_judge(validator, learned, network, advance, elements.probe if elements else None)
     unjudged = [GmdsWarning(UNJUDGED)] if judge is None and settings.validate else []
     procedure = Procedure(
         region=region,
@@ -150,7 +148,7 @@ def optimize(
     with warnings.catch_warnings(action="ignore", category=BranchWarning):
         warnings.simplefilter("ignore", RangeWarning)
         design = procedure.run(saved.load() if saved and resume else None)
-        cautions = [*_cautions(design, procedure.estimator), *unjudged]
+        cautions = [*cautions_about(design, procedure.estimator), *unjudged]
         notes = (*design.notes, *filter(None, [pace_note]), *map(str, cautions))
         design = replace(design, source=source, engine=used, notes=notes)
         if elements:
@@ -166,7 +164,7 @@ def optimize(
             probe = Probe.of(procedure.estimator)
             with warnings.catch_warnings(action="ignore", category=GmdsWarning):
                 spread = robustness(design, in_rows_of(network, probe))
-            design = replace(design, tensors=_tensors(design, probe), robustness=spread)
+            design = replace(design, tensors=tensors_of(design, probe), robustness=spread)
             write_folder(folder, design, procedure.estimator)
     for caution in cautions:
         warnings.warn(caution, stacklevel=2)
@@ -194,33 +192,3 @@ def _region(
     holes = None if width is None else HoleLimit(variables, width, settings.least_hole)
     region = Region(variables, settings.min_length, settings.min_angle, settings.max_rmsd, holes)
     return region, elements
-
-
-def _cautions(design: Design, estimator: Engine) -> list[Warning]:
-    """What a compression of the design would warn of."""
-    goals = design.goals
-    with (
-        warnings.catch_warnings(record=True, action="always") as raised,
-        suppress(ConvergenceError),
-    ):
-        for run in goals.responses(Probe.of(estimator), design.network).runs:
-            if not isinstance(estimator, LinearEngine):
-                check_friction(run)
-    found = {str(each.message): each.message for each in raised}
-    return [message for message in found.values() if isinstance(message, GmdsWarning)]
-
-
-def _tensors(design: Design, probe: Probe) -> dict[str, Elasticity]:
-    """None of a network that is finite or floppy."""
-    with suppress(GmdsError, GmdsWarning), warnings.catch_warnings():
-        warnings.simplefilter("error", GmdsWarning)
-        warnings.simplefilter("ignore", RangeWarning)
-        networks = {"input": design.original, "design": design.network}
-        found = {
-            name: probe.tensors(each, design.goals.protocol) for name, each in networks.items()
-        }
-        if stiffness := (design.validated or {}).get("stiffness"):
-            found["validated"] = Elasticity(stiffness)
-        if all(each.compliance.isfinite().all() for each in found.values()):
-            return found
-    return {}

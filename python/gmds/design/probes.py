@@ -25,11 +25,11 @@ class Responses(NamedTuple):
     def read(self, term: Term) -> torch.Tensor:
         return term.read(self.tensor if term.of_tensor else self.runs[term.across])
 
-    def ratio_and_modulus(self, protocol: Protocol) -> dict[str, torch.Tensor]:
+    def ratio_and_modulus(self, protocol: Protocol, ratio_only: bool) -> dict[str, torch.Tensor]:
         """Along the protocol's axis. Only a strain along one axis has the ratio."""
         if self.runs:
             ratio = {"poisson_ratio": poisson_ratio(self.runs[0])} if protocol.is_uniaxial else {}
-            return ratio | {"youngs_modulus": youngs_modulus(self.runs[0])}
+            return ratio if ratio_only else ratio | {"youngs_modulus": youngs_modulus(self.runs[0])}
         assert self.tensor is not None
         return {name: getattr(self.tensor, name) for name in ("poisson_ratio", "youngs_modulus")}
 

@@ -172,10 +172,8 @@ def _recorded(problem: Problem, state: State, trial: Trial) -> State:
         "miss": trial.miss,
         "rmsd": problem.region.variables.rmsd(state.vector),
     }
-    measured = trial.responses.ratio_and_modulus(problem.protocol)
+    measured = trial.responses.ratio_and_modulus(problem.protocol, problem.ratio_only)
     entry |= {name: value.item() for name, value in measured.items()}
-    if problem.ratio_only:
-        del entry["youngs_modulus"]
     entry |= {name: value.item() for name, value in trial.values.items() if value.numel() == 1}
     if floors := [t.miss(trial.values[t.name]) for t in problem.targets if t.at_least]:
         entry["floor_miss"] = max(floors)

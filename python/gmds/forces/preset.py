@@ -38,7 +38,10 @@ class Structure(NamedTuple):
             raise InputError("learned forces follow the bonds, and there are none with a stiffness")
         vectors, stiffness = network.bond_vectors()[present], network.stiffness[present]
         lengths = vectors.norm(dim=1)
-        typical = [_mean(stiffness * lengths, core.FORCE_POWER), _mean(lengths, -1)]
+        typical = [
+            _mean(stiffness * lengths, core.FORCE_POWER),
+            _mean(lengths, core.length_power(network.dimension)),
+        ]
         scales = torch.stack([*typical, lengths.new_tensor(width or 0.0)])
         return cls(network.bonds[present], vectors, stiffness, scales, network.n_beads)
 

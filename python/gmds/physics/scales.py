@@ -38,6 +38,8 @@ MOST_DESIGN_STEPS = 2e5  # a design is validated several times, and its bonds ge
 FEWEST_DESIGN_SWING_TIMES = 25  # in a run; with fewer, friction decides the answer
 # Where the pace is chosen, these hold in units of the swing time.
 PACE = {"rate": 1e-5, "damp": 10.0, "timestep": 0.02, "piston_damp": 1000.0}
+# Slow, and with little friction, which would hold back the soft modes that carry a push far.
+STATIC_PACE = {"rate": 1e-6, "damp": 200.0, "timestep": 0.05}
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,18 @@ def for_design(network: Network, protocol: Protocol) -> tuple[Protocol, str | No
     if scales.fewest_steps(protocol.replace(strain=0.01)) > MOST_DESIGN_STEPS:
         return _paced(protocol, scales, "too quick for molecular dynamics at")
     return protocol, None
+
+
+def for_responses(network: Network, protocol: Protocol) -> Protocol:
+    """A pace at which a push has its static response, unless the protocol sets its own."""
+    if protocol.stride or not all(isinstance(getattr(protocol, n), Default) for n in STATIC_PACE):
+        return protocol
+    unit = _rounded_down(Scales.of(network, protocol).swing_time)
+    return protocol.replace(
+        rate=_tidy(STATIC_PACE["rate"] / unit),
+        damp=_tidy(STATIC_PACE["damp"] * unit),
+        timestep=Default(_tidy(STATIC_PACE["timestep"] * unit)),
+    )
 
 
 def for_dynamics(network: Network, protocol: Protocol) -> Protocol:

@@ -35,6 +35,7 @@ class Settings(Schedule):
     clip: float = 1.0
     normalizer_epochs: int = 1
     constant_epochs: int = 20
+    warm_up: int = 1  # the network's first epochs, at a low rate
     samples: int = 64  # in each epoch, at least
     width: int = 32
     layers: int = 2
@@ -58,7 +59,9 @@ class Settings(Schedule):
     def rate(self, epoch: int) -> float:
         if epoch < self.constant_epochs:
             return 0.02 * 0.05 ** (epoch / self.constant_epochs)
-        return super().rate(epoch - self.constant_epochs)
+        # Adam has seen no gradient of the network so far, and would start with far too long steps.
+        since = epoch - self.constant_epochs
+        return super().rate(since) * (0.15 if since < self.warm_up else 1.0)
 
 
 class Fit:
