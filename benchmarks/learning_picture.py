@@ -41,9 +41,9 @@ def _loaded(axes: Axes, network: gmds.Network, title: str, color: str) -> None:
     run = gmds.compress(with_struts(network), engine="linear", strain=0.01 * MAGNIFIED)
     bent = run.network.deformed(run.deformation[-1], run.displacement[-1])
     axes.add_collection(LineCollection(list(bond_segments(bent)[0]), colors=color, lw=1))
-    low, size = bent.origin.numpy(), bent.box.numpy()
-    junctions = (bent.positions[: network.n_beads].numpy() - low) % size + low
+    size = bent.box.numpy()
+    junctions = (bent.positions[: network.n_beads] - bent.origin).numpy() % size
     axes.scatter(*junctions.T, s=900 / network.n_beads, color=style.INK, lw=0, zorder=3)
-    axes.set(xlim=(low[0], low[0] + size[0]), ylim=(low[1], low[1] + size[1]), aspect="equal")
+    axes.set(xlim=(0, size[0]), ylim=(0, size[1]), aspect="equal")
     axes.set_title(title)
     axes.set_axis_off()

@@ -72,9 +72,9 @@ def unseen(folder: Path) -> list[Specimen]:
         "accept": lambda each: -0.8 < each.poisson_ratio < -0.05,
     }
     return [
-        *make_specimens(folder / "unseen-springs", 24, AUXETIC[:4], seed=101, **options),
+        *make_specimens(folder / "unseen-springs", 24, AUXETIC[:4], seed=103, **options),
         *make_specimens(
-            folder / "unseen-designed", 24, DESIGNED[:4], seed=102, model="sheet", **options
+            folder / "unseen-designed", 24, DESIGNED[:4], seed=104, model="sheet", **options
         ),
     ]
 
@@ -140,7 +140,9 @@ def main() -> None:
     folder = parser.parse_args().folder.resolve()
     torch.set_num_threads(1)
     specimens = unseen(folder)
-    rows = [accuracy(name, terms, specimens) for name, terms in models(folder).items()]
+    narrow, compared = [each for each in specimens if each.width <= 0.2], models(folder)
+    rows = [accuracy(name, terms, specimens) for name, terms in compared.items()]
+    rows.append(accuracy("`sheet`, W up to 0.2", compared["`sheet`"], narrow))
     print(
         table(
             ["Model", "ν, mean", "Worst", "Modulus, mean", "Worst", "Displacement", "Answered"],
