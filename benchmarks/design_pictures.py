@@ -16,7 +16,7 @@ PICTURES = {
     "isotropic_3d": {"solid": "before-after"},
     "pruning": {"pruning": "before-after"},
     "allostery": {"allostery": "before-after"},
-    "poisson_curve": {"ratio-curve": "response"},
+    "poisson_curve": {"ratio-curve": "poisson-curve"},
     "moduli": {"moduli": "before-after"},
     "both_axes": {"before-after": "before-after"},
     "positions": {"positions": "before-after", "progress": "progress"},

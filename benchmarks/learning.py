@@ -27,7 +27,7 @@ from gmds.training.runs import find_runs, load_runs
 
 TARGET = -0.4
 ALLOWED_ERROR = 0.002  # of tuned molecular dynamics' ν
-STEPS, PISTONS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.2), (15_000, 25_000, 50_000)
+STEPS, PISTONS = (0.6, 0.8, 1.0, 1.2, 1.3, 1.4, 1.6), (15_000, 25_000, 50_000)
 
 
 def trained(case: Case, folder: Path) -> tuple[dict[str, Path | str], float]:
@@ -109,7 +109,7 @@ def speeds(model: Path | str, folder: Path, beads: int) -> Iterator[list[object]
     truth = compress(Method("MD", 0.1, 5000, angles=True), whole).ratio
     peer = tuned(whole, truth)
     jobs = {f"hand-tuned MD, step {peer.step:g}": partial(compress, peer, whole)}
-    for step in (100, 250):
+    for step in (100, 250, 1000):
         jobs[f"the fix, {1000 // step} steps"] = partial(
             compress, Method(str(model), step), junctions
         )
