@@ -154,9 +154,9 @@ def optimize(
         if elements:
             judged = design.judge == "fem" and design.validated is not None
             part = elements.part(design.network, protocol, judged)
-            if caution := part.pinched(design.original, settings.least_hole):
-                cautions.append(GmdsWarning(caution))
-            design = replace(design, part=part, notes=(*notes, *filter(None, [caution])))
+            if pinch := part.pinched(design.original, settings.least_hole):
+                cautions.append(GmdsWarning(pinch))
+            design = replace(design, part=part, notes=(*notes, *filter(None, [pinch])))
         else:
             goals = replace(goals, protocol=for_dynamics(design.network, paced))
             design = replace(design, goals=goals)
