@@ -124,7 +124,7 @@ Topology LearnedForces::added_to(Topology topology) {
   // The bonds' first ends are numbered first, and then their second ends.
   const std::size_t bonds = structure.ends.size();
   const auto leg = [&](std::size_t end) -> Link<3> {
-    const std::size_t bond = end % bonds, side = end / bonds;
+    const std::size_t side = end < bonds ? 0 : 1, bond = end - side * bonds;
     return {bead_site(static_cast<int>(structure.ends[bond][side])),
             bead_site(static_cast<int>(structure.ends[bond][1 - side])),
             (side == 0 ? 1.0 : -1.0) * structure.vectors[bond]};
