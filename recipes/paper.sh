@@ -8,11 +8,11 @@ out=${1:?give the folder to write}
 case ${BUDGET:-shipped} in
 shipped)
   count=240 beads="64 150"
-  budget="--epochs 24 --more-epochs 10 --itpo-trials 6 --search-runs 12 --set batch=2
+  budget="--epochs 24 --more-epochs 10 --itpo-trials 30 --search-runs 12 --set batch=2
     --set learning_rate=7e-4 --set decay=0.93 --set epochs_per_length=2.5 --set samples_per_run=1"
-  # Over its whole ranges the search all but turns ITPO off, which these runs hardly need.
-  budget="$budget --range itpo_energy=0.004:0.006 --range itpo_learning_rate=0.01:0.01
-    --range itpo_force=1e-4:0.01 --range itpo_pressure=1e-4:0.001"
+  # The network has learnt to count on ITPO, so few trials near its first weights will do.
+  budget="$budget --range itpo_energy=0.04:0.09 --range itpo_learning_rate=0.05:0.2
+    --range itpo_force=1e-4:0.003 --range itpo_pressure=1e-4:0.01"
   ;;
 full)
   count=960 beads="150 199" budget=""

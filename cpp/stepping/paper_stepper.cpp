@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "diagnosis/familiarity.h"
 #include "dynamics/adam_itpo.h"
 #include "dynamics/md.h"
 #include "dynamics/momentum.h"
@@ -33,6 +34,7 @@ class PaperStepper final : public Stepper<2> {
               .energy = setting("itpo.energy"),
               .force = setting("itpo.force"),
               .pressure = setting("itpo.pressure")},
+        itpo_inertia_(model.metadata().has("settings.itpo.inertia") ? setting("itpo.inertia") : 0),
         piston_{setting("piston.coupling"), setting("piston.damping"), setting("piston.beads")},
         bootstrap_{setting("bootstrap.substeps"), setting("bootstrap.bath_energy"),
                    setting("bootstrap.piston_energy"), setting("bootstrap.piston_damp"),
@@ -57,6 +59,23 @@ class PaperStepper final : public Stepper<2> {
            law.name, "; use model default or none");
     }
     system_ = &system;
+    conditions_ = conditions_of(system, settings_.timestep, settings_.loading.pressure);
+  }
+
+  void warm_up() override { model_->warm_up(*system_, settings_, {1}); }
+
+  [[nodiscard]] std::string caution(double strain) const override {
+    const Metadata& metadata = model_->metadata();
+    if (!metadata.has("trained_on.strain")) return "";
+    const auto number = [&](const char* name) {
+      return metadata.number(std::string("trained_on.") + name);
+    };
+    return unlike_training(conditions_, strain,
+                           {.inertia = {number("inertia.0"), number("inertia.1")},
+                            .pressure = {number("pressure.0"), number("pressure.1")},
+                            .angles = number("angles") != 0,
+                            .pairs = number("pairs") != 0},
+                           number("strain"));
   }
 
   StepReport step(State state) override {
@@ -76,10 +95,11 @@ class PaperStepper final : public Stepper<2> {
     if (starting) {
       take_md_steps(taken);
     } else {
-      predict();
+      const bool refining = settings_.itpo_every > 0 && (taken + 1) % settings_.itpo_every == 0;
+      predict(refining);
       move_box(globals.rate.stretch[kY]);
-      if (settings_.itpo_every > 0 && (taken + 1) % settings_.itpo_every == 0) {
-        AdamItpo(*system_, itpo_, load()).refine(next_.point, strain_per_step());
+      if (refining) {
+        AdamItpo(*system_, itpo_weights(), load()).refine(next_.point, strain_per_step());
         report.iterations = itpo_.iterations;
       }
       estimate_velocities();
@@ -129,6 +149,17 @@ class PaperStepper final : public Stepper<2> {
   [[nodiscard]] double area() const { return volume(settings_.loading.cell); }
   [[nodiscard]] double load() const { return settings_.loading.pressure * area(); }
 
+  // paper/itpo.py says how they follow the beads' inertia.
+  [[nodiscard]] AdamItpoSettings itpo_weights() const {
+    if (itpo_inertia_ == 0) return itpo_;
+    const double factor = std::pow(settings_.timestep / system_->swing_time(), 2) / itpo_inertia_;
+    AdamItpoSettings weights = itpo_;
+    weights.energy *= factor;
+    weights.force *= factor * factor;
+    weights.pressure *= factor * factor;
+    return weights;
+  }
+
   void take_md_steps(std::int64_t taken) {
     const auto substeps = static_cast<std::int64_t>(bootstrap_.substeps);
     const double energy = system_->bond_energy();
@@ -151,14 +182,14 @@ class PaperStepper final : public Stepper<2> {
   }
 
   // The network works per unit of strain, so it serves any rate, and tension too.
-  void predict() {
+  void predict(bool refining) {
     const double strain = strain_per_step();
     std::vector<Vec2> history, changes(beads_.size());
     history.reserve(kHistory * beads_.size());
     for (const Bead& bead : beads_) {
       for (const Vec2 change : bead.changes) history.push_back((1 / strain) * change);
     }
-    model_->predict<2>(*system_, next_.point, history, settings_, changes);
+    model_->predict<2>(*system_, next_.point, history, settings_, changes, {refining ? 1.0 : 0.0});
     for (std::size_t i = 0; i < beads_.size(); ++i) {
       changes[i] = beads_[i].changes[0] + strain * changes[i];
     }
@@ -217,10 +248,12 @@ class PaperStepper final : public Stepper<2> {
 
   Model* model_;
   AdamItpoSettings itpo_;
+  double itpo_inertia_;
   Piston piston_;
   Bootstrap bootstrap_;
   System<2>* system_ = nullptr;
   Settings settings_;
+  Conditions conditions_;
   // Within one step:
   std::span<Bead> beads_;
   MdState next_;

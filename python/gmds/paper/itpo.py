@@ -18,17 +18,28 @@ class AdamItpo:
     energy: float
     force: float
     pressure: float
+    # The Δt² k/m at which the weights hold. Elsewhere they follow it, so that a force moves a bead
+    # by the same share of what Newton's law would. With 0 they hold everywhere.
+    inertia: float = 0.0
 
-    def refine(self, field: ForceField, anchor: Point, load: Tensor, strain: float) -> Point:
+    def refine(
+        self, field: ForceField, anchor: Point, load: Tensor, strain: float, step: float = 0.0
+    ) -> Point:
         """Move the beads, in a fixed box. The gradient is that of the loss's true minimum."""
+        stiffness, factor = field.network.stiffness.mean(), 1.0
+        if self.inertia:
+            stiffness = stiffness.detach()  # it cancels
+            factor = step**2 * (stiffness / field.masses.mean()).item() / self.inertia
+        weights = factor * self.energy, factor**2 * self.force, factor**2 * self.pressure
+        settings = core.AdamItpoSettings(self.iterations, self.learning_rate, *weights)
         field.move_to(anchor)
         while True:
-            problem = (field.terms.system, core.AdamItpoSettings(**vars(self)), load.item())
+            problem = (field.terms.system, settings, load.item())
             refined = Point(core.adam_refine(*problem, *anchor, strain), anchor.stretch)
             if not field.widen(anchor, refined):
                 break
         network, terms = field.network, field.terms
-        scalars = torch.stack([load, network.stiffness.mean(), network.mean_length])
+        scalars = torch.stack([load, stiffness, network.mean_length])
         inputs = (*anchor, terms.references, terms.coefficients, scalars)
         return Point(_Minimum.apply(problem, refined, *inputs), anchor.stretch)
 

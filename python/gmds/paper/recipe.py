@@ -1,7 +1,8 @@
-"""Training the `paper` preset: ever longer rollouts of the network and the piston, without ITPO."""
+"""Training the `paper` preset: ever longer rollouts of the network, the piston and ITPO."""
 
 import math
 from dataclasses import asdict, dataclass
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,15 +14,15 @@ from gmds.errors import InputError
 from gmds.evaluation.scores import sampled
 from gmds.io.atomic import PathLike
 from gmds.paper.itpo import AdamItpo
-from gmds.paper.network import PaperNetwork
+from gmds.paper.network import USUAL_INERTIA, PaperNetwork
 from gmds.paper.piston import Piston
 from gmds.paper.settings import Bootstrap, StepSettings
-from gmds.paper.stepper import PaperStepper
+from gmds.paper.stepper import PaperStepper, told
 from gmds.physics.compression import frames_along_x
 from gmds.physics.force_field import Point
 from gmds.simulator.graph import HISTORY, Graph, predict
 from gmds.simulator.model_file import read_model
-from gmds.simulator.torchscript import write_model
+from gmds.simulator.torchscript import trial_graph, write_model
 from gmds.training.loop import Schedule
 from gmds.trajectory import Trajectory
 
@@ -30,7 +31,7 @@ STRIDE = 200
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Schedule):
-    """The constants of the piston and of ITPO default to those of the shipped model."""
+    """The piston's defaults are the shipped model's, and ITPO's are where its search began."""
 
     epochs: int = 100
     batch: int = 4
@@ -41,6 +42,8 @@ class Settings(Schedule):
     width: int = 128
     layers: int = 2
     depth: int = 3  # linear layers in each perceptron
+    informed: int = 1  # or 0, as PaperNetwork has it
+    refined_share: float = 0.5  # of the rollouts, which have ITPO in the loop
     first_rollout: int = 1
     rollout: int = 10
     epochs_per_length: float = 5.0  # after which the rollout grows by a step
@@ -51,10 +54,11 @@ class Settings(Schedule):
     piston_damping: float = 0.0163
     piston_beads: int = 150
     itpo_iterations: int = 20
-    itpo_learning_rate: float = 0.01
-    itpo_energy: float = 0.00436
+    itpo_learning_rate: float = 0.1
+    itpo_energy: float = 2 * USUAL_INERTIA  # with which ITPO adds the whole force
     itpo_force: float = 0.000165
     itpo_pressure: float = 0.000857
+    itpo_inertia: float = USUAL_INERTIA
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -62,6 +66,10 @@ class Settings(Schedule):
         for name in (*sizes, "epochs_per_length", "max_strain"):
             if not (value := getattr(self, name)) > 0:
                 raise InputError(f"the training setting {name} must be positive, not {value}")
+        if not 0 <= self.refined_share <= 1:
+            raise InputError(
+                f"the training setting refined_share must be from 0 to 1, not {self.refined_share}"
+            )
         try:
             self.stepping()
         except ValueError as error:
@@ -69,7 +77,7 @@ class Settings(Schedule):
 
     @property
     def architecture(self) -> dict[str, int]:
-        return {"width": self.width, "layers": self.layers, "depth": self.depth}
+        return {name: getattr(self, name) for name in ("width", "layers", "depth", "informed")}
 
     def rollout_in(self, epoch: int) -> int:
         return min(self.rollout, self.first_rollout + int(epoch / self.epochs_per_length))
@@ -91,6 +99,7 @@ class Sample(NamedTuple):
     start: int  # the last frame that the network is given
     steps: int
     mirror: tuple[int, int]  # −1 reflects an axis
+    itpo_every: int  # 0 is off
 
 
 class Recipe:
@@ -100,9 +109,7 @@ class Recipe:
         stride = max(round(run.time[1].item() / run.protocol.timestep) for run in self.runs)
         self.settings, self.stepping, self.device = settings, settings.stepping(stride), device
         self.frames = [frames_along_x(run) for run in self.runs]
-        self.network = PaperNetwork(**settings.architecture)
-        if settings.start:
-            self._load(settings.start)
+        self.architecture, self.network = self._starting_network()
         self.network.to(device)
 
     def samples(self, epoch: int, random: np.random.Generator) -> list[Sample]:
@@ -117,7 +124,7 @@ class Recipe:
             starts = random.integers(0, last - steps + 1, settings.samples_per_run).clip(HISTORY)
             for start in starts.tolist():
                 x, y = random.choice([-1, 1], 2).tolist()
-                drawn.append(Sample(index, start, steps, (x, y)))
+                drawn.append(Sample(index, start, steps, (x, y), self._itpo_every(random)))
         return [drawn[index] for index in random.permutation(len(drawn))]
 
     def loss(self, sample: Sample) -> Tensor:
@@ -135,8 +142,9 @@ class Recipe:
         centers = field.masses @ dumped.displacement[window] / field.masses.sum()
         truth = dumped.displacement[window] - centers[:, None]
         frames = list(map(Point, truth[: HISTORY + 1], dumped.stretch[window]))
-        for _ in range(sample.steps):
-            frames.append(stepper.predicted(frames[-HISTORY - 1 :]))
+        for step in range(sample.start + 1, sample.start + sample.steps + 1):
+            refining = bool(sample.itpo_every) and step % sample.itpo_every == 0
+            frames.append(stepper.step(frames[-HISTORY - 1 :], refining))
 
         unit = stepper.strain * run.network.rest_length.mean()
         normalizer = self.network.output_normalizer
@@ -147,19 +155,51 @@ class Recipe:
 
     def metadata(self) -> dict[str, Any]:
         return {
-            "architecture": self.settings.architecture,
+            "architecture": self.architecture,
             "step_range": [self.step_over_damp] * 2,
             "settings": asdict(self.stepping),
+            "trained_on": self.trained_on,
         }
 
-    def _load(self, start: str) -> None:
-        model = read_model(start)
-        if model.metadata["architecture"] != self.settings.architecture:
+    @cached_property
+    def trained_on(self) -> dict[str, Any]:
+        """What cpp/diagnosis/familiarity.h compares a run with."""
+        seen = [
+            PaperStepper(field, run.protocol, self.stepping, self.network).conditions()
+            for run, (field, _) in zip(self.runs, self.frames, strict=True)
+        ]
+        inertia, pressure = (
+            np.array([getattr(c, n) for c in seen]) for n in ("inertia", "pressure")
+        )
+        return {
+            "inertia": [inertia.min(), inertia.max()],
+            "pressure": [pressure.min(), pressure.max()],
+            "angles": int(any(each.angles for each in seen)),
+            "pairs": int(any(each.pairs for each in seen)),
+            "strain": max(abs(run.protocol.strain) for run in self.runs),
+        }
+
+    def _itpo_every(self, random: np.random.Generator) -> int:
+        """Mostly every step. Otherwise off or now and then, so that those settings work too."""
+        share = self.settings.refined_share
+        if share == 0:
+            return 0
+        return 1 if random.random() < share else int(random.choice([0, 0, 0, 2, 5]))
+
+    def _starting_network(self) -> tuple[dict[str, int], PaperNetwork]:
+        wanted = self.settings.architecture
+        if not self.settings.start:
+            return wanted, PaperNetwork(**wanted)
+        model = read_model(self.settings.start)
+        found = {"informed": 0, **model.metadata["architecture"]}
+        if found != {**wanted, "informed": found["informed"]}:
             raise InputError(
-                f"cannot train on from {start}: it has {model.metadata['architecture']}, and the "
-                f"settings ask for {self.settings.architecture}"
+                f"cannot train on from {self.settings.start}: it has {found}, and the settings "
+                f"ask for {wanted}"
             )
-        self.network.load_state_dict(model.weights)
+        network = PaperNetwork(**found)
+        network.load_state_dict(model.weights)
+        return found, network
 
 
 def export(path: PathLike, weights: dict[str, Tensor], metadata: dict[str, Any]) -> None:
@@ -168,7 +208,8 @@ def export(path: PathLike, weights: dict[str, Tensor], metadata: dict[str, Any])
     network.load_state_dict(weights)
     settings = metadata["training"]["settings"]
     settings["start"] = Path(settings["start"]).name  # a model file tells nothing of its machine
-    write_model(path, network, metadata, trained=network)
+    graph = told(trial_graph(), refining=True)
+    write_model(path, network, metadata, trained=network, trial=partial(predict, graph=graph))
 
 
 def at_paper_stride(run: Trajectory, max_strain: float = math.inf) -> Trajectory:

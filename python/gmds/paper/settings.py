@@ -31,7 +31,7 @@ class StepSettings:
     itpo: AdamItpo
 
     def __post_init__(self) -> None:
-        may_be_zero = ("beads", "damping", "energy", "force", "pressure")
+        may_be_zero = ("beads", "damping", "energy", "force", "pressure", "inertia")
         for part, settings in vars(self).items():
             for name, value in vars(settings).items():
                 if not (0 < value <= LARGEST_SETTING or (value == 0 and name in may_be_zero)):

@@ -5,13 +5,16 @@ the piston moves the box, and Adam ITPO refines the beads.
 """
 
 import math
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import torch
 from torch import Tensor
 
-from gmds.errors import ConvergenceError, InputError
+from gmds.errors import ConvergenceError, InputError, RangeWarning
+from gmds.native import core
 from gmds.paper.network import PaperNetwork
 from gmds.paper.settings import StepSettings
 from gmds.physics.compression import pressure_load
@@ -20,6 +23,7 @@ from gmds.physics.md import MolecularDynamics
 from gmds.protocol import Protocol
 from gmds.simulator.graph import HISTORY, Graph, build_graph, predict
 from gmds.simulator.model_file import ModelFile, damaged
+from gmds.units import UNITS
 
 DESIGN_STEPS = 20  # that the network predicts, after the bootstrap
 THERMAL_MARGIN = 100
@@ -36,6 +40,7 @@ class PaperPreset:
             raise InputError(f"itpo must be a positive whole number, or 0 for off, not {itpo}")
         try:
             self.settings = StepSettings.from_dict(model.metadata["settings"])
+            self.trained_on = _trained_on(model.metadata)
             with torch.device("meta"):  # draws no random weights
                 network = PaperNetwork(**model.metadata["architecture"])
             network.load_state_dict(model.weights, assign=True)
@@ -54,6 +59,10 @@ class PaperPreset:
                     f"for {law.name}; use model default or none"
                 )
         stepper = PaperStepper(field, protocol, self.settings, self.accelerations)
+        if self.trained_on:
+            run = stepper.conditions(), protocol.strain
+            if caution := core.unlike_training(*run, *self.trained_on):
+                warnings.warn(caution, RangeWarning, stacklevel=2)
         return stepper.frames(self.itpo_every)
 
     def design_protocol(self, protocol: Protocol) -> Protocol:
@@ -82,23 +91,32 @@ class PaperStepper:
         for point in self._bootstrap():
             past.append(point)
             yield point
-        load = pressure_load(self.field, self.protocol)
         for step in range(HISTORY + 1, self.protocol.coarse_steps + 1):
-            point = self.predicted(past)
-            if itpo_every and step % itpo_every == 0:
-                point = self.settings.itpo.refine(self.field, point, load, self.strain)
-            if self._ran_away(point, load.item()):
+            point = self.step(past, refining=bool(itpo_every) and step % itpo_every == 0)
+            if self._ran_away(point):
                 raise _unstable(point)
             past = [*past[1:], point]
             yield point
 
-    def predicted(self, past: Sequence[Point]) -> Point:
-        """The frame after the last four, by the network and the piston alone."""
+    def step(self, past: Sequence[Point], refining: bool) -> Point:
+        """The frame after the last four."""
+        point = self._predicted(past, refining)
+        if not refining:
+            return point
+        load = pressure_load(self.field, self.protocol)
+        return self.settings.itpo.refine(self.field, point, load, self.strain, self.length)
+
+    def conditions(self) -> Any:
+        pressure = self.protocol.pressure / UNITS[self.protocol.units].energy_to_pressure
+        self.field.move_to(self.field.rest)
+        return core.conditions_of(self.field.terms.system, self.length, pressure)
+
+    def _predicted(self, past: Sequence[Point], refining: bool) -> Point:
         field, (u, stretch) = self.field, past[-1]
         changes = torch.stack([point.displacement for point in past], dim=1).diff(dim=1).flip(1)
         # The network works per unit of strain, so it serves any rate, and tension too.
         graph = build_graph(field, past[-1], changes / self.strain, self.length, self.protocol.damp)
-        change = changes[:, 0] + self.strain * self.accelerations(graph)
+        change = changes[:, 0] + self.strain * self.accelerations(told(graph, refining))
         change = change - field.masses @ change / field.masses.sum()
         driven = Point(u + change, stretch - stretch.new_tensor([self.strain, 0]))
         self._require_stable(driven)
@@ -132,11 +150,12 @@ class PaperStepper:
             raise _unstable(point)
 
     @torch.no_grad()
-    def _ran_away(self, point: Point, load: float) -> bool:
+    def _ran_away(self, point: Point) -> bool:
         """Friction only takes energy out, so twice what straining alone stores is not physics."""
         field, (along, across) = self.field, point.stretch.tolist()
         at_rest = field.energy(field.rest)
         affine = field.energy(field.rest._replace(stretch=point.stretch.new_tensor([along, 1])))
+        load = pressure_load(field, self.protocol).item()
         reached = field.energy(point) + load * along * (across - 1)
         thermal = self.settings.bootstrap.bath_energy * self._bond_energy() * len(field.masses)
         return not reached - affine <= abs(affine - at_rest) + THERMAL_MARGIN * thermal
@@ -144,6 +163,20 @@ class PaperStepper:
     def _bond_energy(self) -> Tensor:
         network = self.field.network
         return network.stiffness.mean() * network.mean_length.square()
+
+
+def _trained_on(metadata: dict[str, Any]) -> tuple[Any, float] | None:
+    """Format 1 does not say."""
+    if "trained_on" not in metadata:
+        return None
+    ranges = dict(metadata["trained_on"])
+    strain = float(ranges.pop("strain"))
+    return core.Conditions(**ranges), strain
+
+
+def told(graph: Graph, refining: bool) -> Graph:
+    """The last of a paper model's scales is 1 if ITPO follows."""
+    return graph._replace(scales=torch.cat([graph.scales, graph.scales.new_tensor([refining])]))
 
 
 def _unstable(point: Point) -> ConvergenceError:
