@@ -4,10 +4,10 @@ import argparse
 import os
 import subprocess
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
-from unittest.mock import patch
 
 from gmds import ConvergenceError, Network, Protocol, Trajectory, parallel
 from gmds.cli.progress import progress
@@ -22,6 +22,8 @@ from gmds.evaluation.scores import (
 )
 from gmds.io.atomic import write_text
 from gmds.native import core
+from gmds.physics.compression import compress_with
+from gmds.physics.force_field import ForceField, Point
 from gmds.simulator.implicit import ImplicitStepper
 from gmds.training.runs import find_runs, load_run
 
@@ -51,14 +53,16 @@ WHOLE += [Case(m, stride, None) for stride in STRIDES for m in ("none", CONTROL,
 
 def with_longer_bootstrap(network: Network, protocol: Protocol) -> Trajectory:
     """The control for default, whose gain lies mostly in the steps just after the bootstrap."""
-    leap = ImplicitStepper.leap
 
-    def later_leap(self: ImplicitStepper) -> float:
-        first = self._start.steps == len(core.BOOTSTRAP_SUBSTEPS)
-        return self.substep(self.length, 0) if first else leap(self)
+    def frames(field: ForceField, protocol: Protocol) -> Iterator[Point]:
+        stepper = ImplicitStepper(field, protocol)
+        state = stepper.start()
+        for step in range(protocol.coarse_steps):
+            repeated = step == len(core.BOOTSTRAP_SUBSTEPS)
+            state = stepper.step(replace(state, steps=step - repeated))
+            yield state.point
 
-    with patch.object(ImplicitStepper, "leap", later_leap):
-        return make_engine(model="none")(network, protocol)
+    return compress_with(frames, network, protocol)
 
 
 def with_another_seed(network: Network, protocol: Protocol) -> Trajectory:

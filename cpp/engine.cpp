@@ -79,7 +79,7 @@ class CoreEngine final : public Engine {
   }
 
   [[nodiscard]] const char* caution(double strain) const override {
-    caution_ = learned_ ? learned_->caution(strain) : "";
+    caution_ = learned_ ? learned_->caution(strain) : stepper_->caution(strain);
     return caution_.c_str();
   }
 
@@ -95,6 +95,8 @@ class CoreEngine final : public Engine {
 
   void set_topology(Topology&& topology) override {
     if (mirrored_) mirror(topology);
+    topology.cell = settings_.loading.cell;
+    topology.periodic = settings_.loading.periodic;
     system_.reset();  // first, so that two are never in memory together
     if (learned_) {
       const ThreadLimit limit(settings_.threads);
@@ -109,11 +111,7 @@ class CoreEngine final : public Engine {
   void warm_up() override {
     if (!model_ || learned_) return;
     const ThreadLimit limit(settings_.threads);
-    Coordinates<D> point = system_->field.zeros();
-    point.box = Box<D>::identity();
-    const std::size_t owned = system_->masses.size();
-    std::vector<Vec<D>> history(kHistory * owned), output(owned);
-    model_->predict<D>(*system_, point, history, settings_, output);
+    stepper_->warm_up();
   }
 
   StepReport step(State state) override {

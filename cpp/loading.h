@@ -1,5 +1,5 @@
 // What is done to the box. Each entry of the deformation gradient F is driven, held at a stress
-// or fixed. physics/loading.py is the differentiable twin.
+// or fixed. physics/loading.py makes one from a protocol.
 #pragma once
 
 #include "box.h"

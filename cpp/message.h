@@ -12,11 +12,16 @@ class SharedError : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-template <class Error = SharedError, class... Parts>
-[[noreturn]] void fail(const Parts&... parts) {
+template <class... Parts>
+std::string written(const Parts&... parts) {
   std::ostringstream message;
   (message << ... << parts);
-  throw Error(message.str());
+  return message.str();
+}
+
+template <class Error = SharedError, class... Parts>
+[[noreturn]] void fail(const Parts&... parts) {
+  throw Error(written(parts...));
 }
 
 }  // namespace gmds

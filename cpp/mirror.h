@@ -16,6 +16,7 @@ inline void mirror(Loading<3>& loading) {
 }
 
 inline void mirror(Topology& topology) {
+  for (Vec3& position : topology.positions) mirror(position);
   for (TermList& list : topology.lists) {
     for (Link<3>& link : list.links) mirror(link.reference);
   }

@@ -6,7 +6,13 @@ namespace gmds {
 
 template <int D>
 System<D>::System(const Topology& topology, Communicator& communicator)
-    : field(topology, communicator), masses(topology.masses), ids(topology.ids) {
+    : field(topology, communicator),
+      masses(topology.masses),
+      ids(topology.ids),
+      cell(resized<D>(topology.cell, 1)),
+      periodic(resized<D>(topology.periodic)) {
+  positions.reserve(masses.size());
+  for (const Vec3& position : topology.positions) positions.push_back(resized<D>(position));
   struct Sums {
     double beads = 0, mass = 0, bonds = 0, length = 0, stiffness = 0;
     Vec<D> supports{};

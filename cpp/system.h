@@ -16,6 +16,9 @@ struct System {
   // Per owned bead, and empty unless `supported`: 1 for a component that the solver finds and 0
   // for one that is prescribed; and the constant force.
   std::vector<Vec<D>> mobile, loads;
+  std::vector<Vec<D>> positions;  // these three are as in Topology
+  Box<D> cell;
+  Vec<D> periodic;
 
   // The rest is over all ranks. The means run over bonds, and set the scale of lengths and forces.
   double total_beads = 0, total_mass = 0, mean_length = 1, mean_stiffness = 1;

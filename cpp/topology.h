@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "geometry.h"
+#include "box.h"
 #include "laws/law.h"
 
 namespace gmds {
@@ -48,6 +48,10 @@ struct Topology {
   // numbered beyond `sites`.
   std::vector<TermList> surroundings{};
   double arm = 1;  // a hidden rotation's link is this long per radian
+  // Only the solver's speed depends on these: x0 of each owned bead, and the box as in Loading.
+  std::vector<Vec3> positions{};
+  Box<3> cell = Box<3>::identity();
+  Vec3 periodic{};
 };
 
 }  // namespace gmds

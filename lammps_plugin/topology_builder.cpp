@@ -67,6 +67,7 @@ class Builder {
       records.address(i) = {ranks_->me(), topology_.owned++};
       topology_.masses.push_back(atom_mass(*lmp_, i) * lmp_->force->mvv2e);
       topology_.ids.push_back(atom.tag[i]);
+      topology_.positions.push_back(undone_ * positions_[i] - records.displacement(i));
       if (!request_.supported) continue;
       const Support& support = records.support(i);
       topology_.held.push_back(Vec3::of([&](int a) { return support.held[a] ? 1.0 : 0.0; }));

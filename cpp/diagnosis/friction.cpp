@@ -32,18 +32,19 @@ Coordinates<D> settled(System<D>& system, Coordinates<D> point, const Box<D>& fr
   const double swing = system.swing_time(), settling = kSettlingTime * duration;
   const double tether = std::clamp(swing * swing * (1 / settling + 1 / damp) / settling,
                                    kWeakestTether, kStrongestTether);
-  const std::vector weights(system.masses.size(), tether * system.mean_stiffness);
   Coordinates<D> gradient, ascent = system.field.zeros();
   system.field.evaluate(point, gradient);
   gradient.box += load * volume_gradient(point.box);
   for (std::size_t i = 0; i < system.loads.size(); ++i)
     gradient.beads[i] -= system.loads[i] * point.box;
-  const Problem<D> problem{.weights = weights, .base = point.box, .free = free, .load = load};
+  const Problem<D> problem{
+      .tether = tether * system.mean_stiffness, .base = point.box, .free = free, .load = load};
+  Precision precision{kReduction};
   if (!Newton<D, float>(system)
-           .solve_hessian(problem, point, gradient, kReduction, ascent)
+           .solve_hessian(problem, point, gradient, precision, ascent)
            .converged)
     return point;
-  for (std::size_t i = 0; i < weights.size(); ++i) point.beads[i] -= ascent.beads[i];
+  for (std::size_t i = 0; i < system.masses.size(); ++i) point.beads[i] -= ascent.beads[i];
   point.box -= ascent.box;
   return point;
 }

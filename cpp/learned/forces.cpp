@@ -112,6 +112,7 @@ Topology LearnedForces::added_to(Topology topology) {
   topology.ids = interleaved(topology.ids, std::negate());
   for (auto* values : {&topology.held, &topology.loads})
     *values = interleaved(*values, [](const Vec3&) { return Vec3{}; });
+  topology.positions = interleaved(topology.positions, std::identity());
   topology.owned *= kSites;
   topology.sites *= kSites;
   topology.arm = structure.length;

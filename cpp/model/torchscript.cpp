@@ -8,8 +8,10 @@
 #include <torch/csrc/jit/python/update_graph_executor_opt.h>
 #include <torch/csrc/jit/serialization/import.h>
 
+#include "dynamics/noise.h"
 #include "message.h"
 #include "model/archive.h"
+#include "model/fused.h"
 #include "model/model.h"
 #include "model/stored_code.h"
 
@@ -47,13 +49,37 @@ class PlainExecution {
   c10::InferenceMode inference_;
 };
 
+// A ring of beads with random numbers of the usual sizes.
+Graph trial_graph(Communicator& communicator) {
+  constexpr int kBeads = 16;
+  Graph graph;
+  graph.communicator = &communicator;
+  graph.owned = graph.sites = graph.edges = kBeads;
+  graph.ends.resize(std::size_t{2} * kBeads);
+  for (int i = 0; i < kBeads; ++i) {
+    graph.first_edge.push_back(i);
+    graph.ends[i] = (i + 1) % kBeads;
+    graph.ends[kBeads + i] = i;
+    for (std::int64_t k = 0; std::cmp_less(k, kHistory); ++k)
+      graph.history.push_back(gaussian_pair(0, k, i));
+    for (std::int64_t k = 0; std::cmp_less(k, kEdgeFeatures); ++k)
+      graph.features.push_back(static_cast<float>(1 + gaussian_pair(1, k, i)[0] / 4));
+  }
+  graph.first_edge.push_back(kBeads);
+  graph.scales = {1, 0.5, 0.25, 1, 1, 2, 3};
+  return graph;
+}
+
 class ScriptedModel final : public Model {
  public:
   ScriptedModel(torch::jit::Module module, const Metadata& metadata, at::Device device)
       : Model(metadata),
         module_(std::move(module)),
         device_(device),
-        layers_(static_cast<int>(metadata.number("architecture.layers"))) {}
+        layers_(static_cast<int>(metadata.number("architecture.layers"))) {
+    if (device.is_cpu() && metadata.has("preset") && metadata.text("preset") == "fast")
+      try_fusing();
+  }
 
   LearnedTerms learn(const Structure& structure) override {
     const std::int64_t bonds = std::ssize(structure.ends), beads = structure.beads;
@@ -96,13 +122,35 @@ class ScriptedModel final : public Model {
     return values;
   }
 
+  // The stored code defines the model, so the kernels stand in for it only if they agree with it.
+  void try_fusing() {
+    FusedNetwork::Weights weights;
+    for (const auto& [name, tensor] : module_.named_buffers()) {
+      if (tensor.scalar_type() == at::kFloat)
+        weights[name] = rows<float>(tensor, tensor.sizes(), at::kFloat);
+    }
+    auto fused = FusedNetwork::of(weights, layers_);
+    if (!fused) return;
+    Communicator alone;
+    const Graph graph = trial_graph(alone);
+    std::vector<Vec2> expected(graph.owned), found(graph.owned);
+    try {
+      run(graph, expected);
+    } catch (const std::runtime_error&) {
+      return;  // the first step will say why
+    }
+    fused->run(graph, found);
+    const auto close = [](const Vec2& a, const Vec2& b) { return norm(a - b) < 1e-5; };
+    if (std::ranges::equal(found, expected, close)) fused_ = std::move(fused);
+  }
+
   void run(const Graph& graph, std::span<Vec2> output) override {
+    if (fused_) return fused_->run(graph, output);
     const std::int64_t owned = graph.owned, edges = graph.edges;
     try {
       const PlainExecution plain;
-      const at::Tensor scale = wrap(graph.scales.data(), {kHistory + 4}, at::kDouble);
-      const at::Tensor ends =
-          wrap(graph.ends.data(), {2, std::ssize(graph.ends) / 2}, at::kLong).narrow(1, 0, edges);
+      const at::Tensor scale = wrap(graph.scales.data(), {std::ssize(graph.scales)}, at::kDouble);
+      const at::Tensor ends = wrap(graph.ends.data(), {2, edges}, at::kLong);
       const at::Tensor features = call(
           "encode_edges", wrap(graph.features.data(), {edges, kEdgeFeatures}, at::kFloat), scale);
       at::Tensor nodes =
@@ -139,6 +187,7 @@ class ScriptedModel final : public Model {
   torch::jit::Module module_;
   at::Device device_;
   int layers_;
+  std::optional<FusedNetwork> fused_;
 };
 
 std::string read_metadata(std::istream& archive) {

@@ -1,4 +1,5 @@
-// Molecular dynamics and Adam ITPO, for one process.
+// Molecular dynamics, Adam ITPO and the range of a paper model, for one process.
+#include "diagnosis/familiarity.h"
 #include "dynamics/adam_itpo.h"
 #include "dynamics/md_adjoint.h"
 #include "python/tensors.h"
@@ -77,6 +78,15 @@ void bind_dynamics(py::module_& module) {
   py::class_<AdamItpoSettings>(module, "AdamItpoSettings")
       .def(py::init<int, double, double, double, double>(), "iterations"_a, "learning_rate"_a,
            "energy"_a, "force"_a, "pressure"_a);
+  py::class_<Conditions>(module, "Conditions")
+      .def(py::init<std::array<double, 2>, std::array<double, 2>, bool, bool>(), "inertia"_a,
+           "pressure"_a, "angles"_a, "pairs"_a)
+      .def_readonly("inertia", &Conditions::inertia)
+      .def_readonly("pressure", &Conditions::pressure)
+      .def_readonly("angles", &Conditions::angles)
+      .def_readonly("pairs", &Conditions::pairs);
+  module.def("conditions_of", &conditions_of);
+  module.def("unlike_training", &unlike_training);
   module.def("md_advance", &md_advance);
   module.def("md_backward", &md_backward);
   module.def("adam_refine", &adam_refine);

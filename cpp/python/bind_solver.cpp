@@ -3,7 +3,6 @@
 #include "python/bind_expansion.h"
 #include "python/tensors.h"
 #include "solver/adjoint.h"
-#include "stepping/instability.h"
 
 namespace gmds::python {
 namespace {
@@ -22,7 +21,9 @@ template <int D>
 std::unique_ptr<System<D>> make_system(const Tensor& masses, const Tensor& ids, const Tensor& ends,
                                        const Tensor& references, const Tensor& coefficients,
                                        const std::vector<std::pair<int, int>>& lists, Tables tables,
-                                       const Tensor& held, const Tensor& loads, double arm) {
+                                       const Tensor& held, const Tensor& loads, double arm,
+                                       const Tensor& positions, const Tensor& edges,
+                                       const std::array<bool, D>& periodic) {
   static Communicator serial;
   const int count = static_cast<int>(masses.numel());
   Topology topology{count,
@@ -35,6 +36,14 @@ std::unique_ptr<System<D>> make_system(const Tensor& masses, const Tensor& ids, 
                     std::move(tables),
                     {},
                     arm};
+  // Hidden sites follow the beads, and lie where those do.
+  const std::vector<Vec3> places = in_space<D>(positions);
+  for (int i = 0; i < count; ++i) topology.positions.push_back(places.at(i % places.size()));
+  const Box<D> cell = to_box<D>(edges);
+  Box<D>::for_entries([&](int a, int b) {
+    if (periodic[b]) topology.cell(a, b) = cell(a, b);
+  });
+  for (int a = 0; a < D; ++a) topology.periodic[a] = periodic[a] ? 1 : 0;
   const auto links_of = [](int law) { return static_cast<std::int64_t>(shape_of(law, D).links); };
   const auto width_of = [](int law) { return static_cast<std::int64_t>(shape_of(law, D).width); };
   std::int64_t links = 0, numbers = 0;
@@ -67,11 +76,53 @@ std::unique_ptr<System<D>> make_system(const Tensor& masses, const Tensor& ids, 
   return std::make_unique<System<D>>(topology, serial);
 }
 
+// Calls visit(frame, point) for one frame, or for each of a stack.
+template <int D, class Visit>
+void for_frames(const ForceField<D>& field, const Tensor& displacement, const Tensor& box,
+                const Visit& visit) {
+  const std::int64_t entries = box.size(-1), frames = box.numel() / entries;
+  const Tensor beads = displacement.contiguous(), boxes = box.contiguous();
+  TORCH_CHECK_VALUE(beads.numel() == frames * field.sites() * D && entries <= Box<D>::kEntries,
+                    "the frames do not fit the network");
+  Coordinates<D> point;
+  for (std::int64_t frame = 0; frame < frames; ++frame) {
+    const auto* first =
+        reinterpret_cast<const Vec<D>*>(beads.const_data_ptr<double>()) + frame * field.sites();
+    point.beads.assign(first, first + field.sites());
+    for (int k = 0; k < entries; ++k)
+      point.box[k] = boxes.const_data_ptr<double>()[frame * entries + k];
+    visit(frame, point);
+  }
+}
+
+// Room for a result in each frame.
+template <int D>
+struct Frames {
+  Tensor beads, boxes;
+
+  Frames(const Tensor& displacement, const Tensor& box)
+      : beads(at::empty(displacement.sizes(), at::kDouble)),
+        boxes(at::empty(box.sizes(), at::kDouble)) {}
+
+  void put(std::int64_t frame, const Coordinates<D>& values) const {
+    std::ranges::copy(values.beads, reinterpret_cast<Vec<D>*>(beads.data_ptr<double>()) +
+                                        frame * values.beads.size());
+    for (int k = 0; k < boxes.size(-1); ++k)
+      boxes.data_ptr<double>()[frame * boxes.size(-1) + k] = values.box[k];
+  }
+};
+
+// The energy is that of the last frame.
 template <int D>
 py::tuple evaluate(System<D>& system, const Tensor& displacement, const Tensor& box) {
-  Coordinates<D> point = to_coordinates(system.field, displacement, box), gradient;
-  const double energy = system.field.evaluate(point, gradient);
-  return py::make_tuple(energy, to_tensor(gradient.beads), to_tensor(gradient.box, box));
+  const Frames<D> found(displacement, box);
+  Coordinates<D> gradient;
+  double energy = 0;
+  for_frames(system.field, displacement, box, [&](std::int64_t frame, Coordinates<D>& point) {
+    energy = system.field.evaluate(point, gradient);
+    found.put(frame, gradient);
+  });
+  return py::make_tuple(energy, found.beads, found.boxes);
 }
 
 // The derivatives of direction · ∂U/∂(u, F) with respect to u, F, references and coefficients.
@@ -79,14 +130,26 @@ template <int D>
 py::tuple gradient_backward(System<D>& system, const Tensor& displacement, const Tensor& box,
                             const Tensor& along_beads, const Tensor& along_box) {
   ForceField<D>& field = system.field;
-  Coordinates<D> point = to_coordinates(field, displacement, box), product;
-  Coordinates<D> direction = to_coordinates(field, along_beads, along_box);
+  std::vector<Coordinates<D>> directions;
+  for_frames(field, along_beads, along_box,
+             [&](std::int64_t /*frame*/, const Coordinates<D>& direction) {
+               directions.push_back(direction);
+             });
+  const Frames<D> found(displacement, box);
+  const Coordinates<D> nothing = field.zeros();
+  Coordinates<D> product;
   ParameterGradient<D> parameters = field.zero_parameter_gradient();
-  field.evaluate(point, product);
-  field.hessian_product(direction, product);
-  field.add_parameter_gradient(direction, parameters);
-  return py::make_tuple(to_tensor(product.beads), to_tensor(product.box, box),
-                        to_tensor(parameters.references), to_tensor(parameters.coefficients));
+  for_frames(field, displacement, box, [&](std::int64_t frame, Coordinates<D>& point) {
+    Coordinates<D>& direction = directions.at(frame);
+    if (direction.box == nothing.box && direction.beads == nothing.beads)
+      return found.put(frame, nothing);
+    field.evaluate(point, product);
+    field.hessian_product(direction, product);
+    field.add_parameter_gradient(direction, parameters);
+    found.put(frame, product);
+  });
+  return py::make_tuple(found.beads, found.boxes, to_tensor(parameters.references),
+                        to_tensor(parameters.coefficients));
 }
 
 template <int D>
@@ -97,76 +160,50 @@ py::tuple settle(System<D>& system, const Tensor& displacement, const Tensor& bo
   return py::make_tuple(to_tensor(point.beads), to_tensor(point.box, box));
 }
 
+// A relaxation, with each bead tethered to u = 0.
 template <int D>
-Tensor kicks(const System<D>& system, double damp, double time, std::uint64_t key) {
-  return to_tensor(thermal_kicks(system, damp, time, key));
-}
-
-template <int D>
-double strain_from_supports(const System<D>& system, double step, const Tensor& rates) {
-  const auto rows = to_rows<Vec<D>>(rates, system.masses.size());
-  return system.strain_from_supports(step, [&](std::size_t i) { return rows[i]; });
-}
-
-template <int D, class Scalar>
 class Solver {
  public:
-  Solver(System<D>& system, const Tensor& free) : system_(&system), newton_(system) {
-    problem_.free = to_box<D>(free);
-  }
+  Solver(System<D>& system, const Tensor& free, double tether, double load)
+      : system_(&system),
+        newton_(system),
+        anchors_(system.masses.size()),
+        problem_{.anchors = anchors_,
+                 .tether = tether,
+                 .base = {},
+                 .free = to_box<D>(free),
+                 .load = load} {}
 
-  py::tuple minimize(const Tensor& anchors, const Tensor& weights, double load,
-                     const Tensor& displacement, const Tensor& box, double accuracy,
+  py::tuple minimize(const Tensor& displacement, const Tensor& box, double accuracy,
                      int max_iterations) {
-    state(anchors, weights, load, box);
+    Coordinates<D> point = to_coordinates(system_->field, displacement, box);
+    problem_.base = point.box;
     problem_.accuracy = accuracy;
     problem_.max_iterations = max_iterations;
-    Coordinates<D> point = to_coordinates(system_->field, displacement, box);
     const bool converged = newton_.minimize(problem_, point).converged && is_upright(point.box);
     return py::make_tuple(to_tensor(point.beads), to_tensor(point.box, box), converged);
   }
 
-  // Returns the members of a ProblemGradient.
-  py::tuple backward(const Tensor& anchors, const Tensor& weights, double load, const Tensor& base,
-                     const Tensor& displacement, const Tensor& box, const Tensor& by_beads,
-                     const Tensor& by_box, double reduction) {
-    state(anchors, weights, load, base);
+  // Returns whether it converged, and the derivatives by the base, references and coefficients.
+  py::tuple backward(const Tensor& base, const Tensor& displacement, const Tensor& box,
+                     const Tensor& by_beads, const Tensor& by_box, double reduction) {
     const ForceField<D>& field = system_->field;
-    const auto by =
-        through_minimum(*system_, newton_, problem_, to_coordinates(field, displacement, box),
-                        to_coordinates(field, by_beads, by_box), reduction);
-    return py::make_tuple(by.converged, to_tensor(by.anchors), to_tensor(by.weights),
-                          copied(&by.load, {}), to_tensor(by.base, base),
-                          to_tensor(by.parameters.references),
-                          to_tensor(by.parameters.coefficients));
-  }
-
-  bool grows(const Tensor& displacement, const Tensor& box, double load, double damp, double rate) {
-    return grows_faster(*system_, newton_, to_coordinates(system_->field, displacement, box),
-                        problem_.free, load, damp, rate);
+    problem_.base = to_box<D>(base);
+    Coordinates<D> minimum = to_coordinates(field, displacement, box);
+    Precision precision{reduction};
+    ParameterGradient<D> parameters = field.zero_parameter_gradient();
+    const auto by = through_minimum(*system_, newton_, problem_, minimum,
+                                    to_coordinates(field, by_beads, by_box), precision, parameters);
+    return py::make_tuple(by.converged, to_tensor(by.base, base), to_tensor(parameters.references),
+                          to_tensor(parameters.coefficients));
   }
 
  private:
-  void state(const Tensor& anchors, const Tensor& weights, double load, const Tensor& base) {
-    problem_.anchors = anchors_ = to_rows<Vec<D>>(anchors, system_->masses.size());
-    problem_.weights = weights_ = to_rows<double>(weights, system_->masses.size());
-    problem_.load = load;
-    problem_.base = to_box<D>(base);
-  }
-
   System<D>* system_;
-  Newton<D, Scalar> newton_;
-  Problem<D> problem_;
+  Newton<D, double> newton_;
   std::vector<Vec<D>> anchors_;
-  std::vector<double> weights_;
+  Problem<D> problem_;
 };
-
-template <int D, class Scalar>
-auto bind_newton(py::handle scope, const char* name) {
-  return py::class_<Solver<D, Scalar>>(scope, name)
-      .def(py::init<System<D>&, const Tensor&>(), py::keep_alive<1, 2>())
-      .def("minimize", &Solver<D, Scalar>::minimize);
-}
 
 template <int D>
 void bind_system(py::module_& module, const char* name) {
@@ -175,12 +212,12 @@ void bind_system(py::module_& module, const char* name) {
       .def_property_readonly("swing_time", &System<D>::swing_time)
       .def("evaluate", &evaluate<D>)
       .def("gradient_backward", &gradient_backward<D>)
-      .def("settled", &settle<D>)
-      .def("thermal_kicks", &kicks<D>)
-      .def("strain_from_supports", &strain_from_supports<D>);
+      .def("settled", &settle<D>);
   bind_expansion(system);
-  bind_newton<D, float>(system, "SingleNewton").def("grows", &Solver<D, float>::grows);
-  bind_newton<D, double>(system, "DoubleNewton").def("backward", &Solver<D, double>::backward);
+  py::class_<Solver<D>>(system, "Newton")
+      .def(py::init<System<D>&, const Tensor&, double, double>(), py::keep_alive<1, 2>())
+      .def("minimize", &Solver<D>::minimize)
+      .def("backward", &Solver<D>::backward);
 }
 
 }  // namespace

@@ -17,43 +17,54 @@ Box<D> through_product(const Box<D>& left, const Box<D>& by_product) {
 
 }  // namespace
 
-template <int D>
-ProblemGradient<D> through_minimum(System<D>& system, Newton<D, double>& newton,
-                                   const Problem<D>& problem, Coordinates<D> minimum,
-                                   const Coordinates<D>& by_minimum, double reduction) {
+template <int D, class Scalar>
+ProblemGradient<D> through_minimum(System<D>& system, Newton<D, Scalar>& newton,
+                                   const Problem<D>& problem, Coordinates<D>& minimum,
+                                   const Coordinates<D>& by_minimum, Precision& precision,
+                                   ParameterGradient<D>& by_parameters) {
   ForceField<D>& field = system.field;
   Coordinates<D> x = field.zeros(), product;
-  ProblemGradient<D> by{newton.solve_hessian(problem, minimum, by_minimum, reduction, x).converged};
+  ProblemGradient<D> by{newton.solve_hessian(problem, minimum, by_minimum, precision, x).converged};
   if (!by.converged) return by;
   for (Vec<D>& bead : x.beads) bead = -1 * bead;
   x.box = -1 * x.box;
-  by.parameters = field.zero_parameter_gradient();
-  field.add_parameter_gradient(x, by.parameters);
+  field.add_parameter_gradient(x, by_parameters);
   field.hessian_product(x, product);
 
-  const Box<D>& base = problem.base;
+  const Box<D> base = problem.base;
+  by.anchors.resize(problem.anchors.size());
+  by.weights.resize(problem.anchors.size());
+  Box<D> by_metric;
   for (std::size_t i = 0; i < problem.anchors.size(); ++i) {
+    const double weight = problem.weight(system.masses[i]);
     const Vec<D> offset = minimum.beads[i] - problem.anchors[i];
     const Vec<D> turned = base * x.beads[i], reached = base * offset;
     const Vec<D> direct = by_minimum.beads[i] + product.beads[i];
-    by.anchors.push_back(direct -
-                         system.mobile_part(i, direct + problem.weights[i] * (turned * base)));
-    by.weights.push_back(dot(turned, reached));
-    by.base +=
-        problem.weights[i] * (upper_outer(turned, offset) + upper_outer(reached, x.beads[i]));
+    by.anchors[i] = direct - system.mobile_part(i, direct + weight * (turned * base));
+    by.weights[i] = dot(turned, reached);
+    by_metric += weight * (upper_outer(turned, offset) + upper_outer(reached, x.beads[i]));
   }
   const Box<D> expansion = volume_gradient(minimum.box), undone = inverse(base);
   const Box<D> slope = newton.box_gradient() + problem.load * expansion;
   const Box<D> by_box =
       by_minimum.box + product.box + problem.load * volume_curvature(minimum.box, x.box);
-  by.base += through_product(minimum.box * undone, by_box) + through_product(x.box * undone, slope);
+  by.base = by_metric + through_product(minimum.box * undone, by_box) +
+            through_product(x.box * undone, slope);
   by.load = dot(x.box, expansion);
   return by;
 }
 
+template ProblemGradient<2> through_minimum(System<2>&, Newton<2, float>&, const Problem<2>&,
+                                            Coordinates<2>&, const Coordinates<2>&, Precision&,
+                                            ParameterGradient<2>&);
 template ProblemGradient<2> through_minimum(System<2>&, Newton<2, double>&, const Problem<2>&,
-                                            Coordinates<2>, const Coordinates<2>&, double);
+                                            Coordinates<2>&, const Coordinates<2>&, Precision&,
+                                            ParameterGradient<2>&);
+template ProblemGradient<3> through_minimum(System<3>&, Newton<3, float>&, const Problem<3>&,
+                                            Coordinates<3>&, const Coordinates<3>&, Precision&,
+                                            ParameterGradient<3>&);
 template ProblemGradient<3> through_minimum(System<3>&, Newton<3, double>&, const Problem<3>&,
-                                            Coordinates<3>, const Coordinates<3>&, double);
+                                            Coordinates<3>&, const Coordinates<3>&, Precision&,
+                                            ParameterGradient<3>&);
 
 }  // namespace gmds

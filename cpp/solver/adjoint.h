@@ -5,7 +5,7 @@
 
 namespace gmds {
 
-// Derivatives with respect to all that the minimum depends on.
+// Derivatives with respect to what defines the problem, besides U.
 template <int D>
 struct ProblemGradient {
   bool converged = false;
@@ -13,13 +13,14 @@ struct ProblemGradient {
   std::vector<double> weights{};
   Box<D> base{};
   double load = 0;
-  ParameterGradient<D> parameters{};
 };
 
-// `by_minimum` holds the derivatives with respect to `minimum`.
-template <int D>
-ProblemGradient<D> through_minimum(System<D>& system, Newton<D, double>& newton,
-                                   const Problem<D>& problem, Coordinates<D> minimum,
-                                   const Coordinates<D>& by_minimum, double reduction);
+// `by_minimum` holds the derivatives with respect to `minimum`. Those with respect to U's
+// parameters are added to `by_parameters`.
+template <int D, class Scalar>
+ProblemGradient<D> through_minimum(System<D>& system, Newton<D, Scalar>& newton,
+                                   const Problem<D>& problem, Coordinates<D>& minimum,
+                                   const Coordinates<D>& by_minimum, Precision& precision,
+                                   ParameterGradient<D>& by_parameters);
 
 }  // namespace gmds

@@ -36,19 +36,34 @@ void multiply_by_top(const double* m, std::size_t height, std::size_t rows, std:
 template <int D>
 Cholesky<D>::Cholesky(const BlockMatrix<D>& matrix)
     : pattern_(eliminate(matrix.row_start, matrix.columns)) {
-  std::size_t size = 0, tallest = 0;
+  std::size_t size = 0;
   for (int index = 0; index < pattern_.panels(); ++index) {
     const std::size_t height = D * pattern_.rows_of(index).size();
     const std::size_t own = pattern_.panel_start[index + 1] - pattern_.panel_start[index];
     panels_.push_back({size, height, D * own});
     panel_of_.insert(panel_of_.end(), own, index);
     size += height * D * own;
-    tallest = std::max(tallest, height);
+    tallest_ = std::max(tallest_, height);
   }
   values_.resize(size + kRun);
-  for (std::size_t site = 0; site < sites(); ++site) fill(matrix, static_cast<int>(site));
-  std::vector<double> products(D * (tallest + kRun));
-  std::vector<int> targets(tallest / D);
+  compute(matrix, 0);
+}
+
+template <int D>
+Cholesky<D>::Cholesky(const BlockMatrix<D>& matrix, double least) : Cholesky(matrix) {
+  constexpr int kMostShifts = 12;
+  for (int attempt = 0; !positive_ && attempt < kMostShifts; ++attempt, least *= 10) {
+    std::ranges::fill(values_, 0);
+    compute(matrix, least);
+  }
+}
+
+template <int D>
+void Cholesky<D>::compute(const BlockMatrix<D>& matrix, double shift) {
+  for (std::size_t site = 0; site < sites(); ++site) fill(matrix, static_cast<int>(site), shift);
+  std::vector<double> products(D * (tallest_ + kRun));
+  std::vector<int> targets(tallest_ / D);
+  positive_ = true;
   for (int index = 0; index < pattern_.panels() && positive_; ++index) {
     positive_ = factorise(panels_[index], products.data());
     update_later_panels(index, products.data(), targets.data());
@@ -56,7 +71,7 @@ Cholesky<D>::Cholesky(const BlockMatrix<D>& matrix)
 }
 
 template <int D>
-void Cholesky<D>::fill(const BlockMatrix<D>& matrix, int site) {
+void Cholesky<D>::fill(const BlockMatrix<D>& matrix, int site, double shift) {
   const int place = pattern_.place[site], index = panel_of_[place];
   const Panel& panel = panels_[index];
   const auto rows = pattern_.rows_of(index);
@@ -65,7 +80,7 @@ void Cholesky<D>::fill(const BlockMatrix<D>& matrix, int site) {
     double* corner = column + D * (std::ranges::lower_bound(rows, row) - rows.begin());
     for (int a = 0; a < D; ++a) std::ranges::copy(block.rows[a].values, corner + a * panel.height);
   };
-  put(place, matrix.diagonal[site]);
+  put(place, matrix.diagonal[site] + Mat<D>::diagonal(shift));
   for (int k = matrix.row_start[site]; k < matrix.row_start[site + 1]; ++k) {
     if (const int row = pattern_.place[matrix.columns[k]]; row > place) put(row, matrix.blocks[k]);
   }
@@ -161,9 +176,55 @@ GMDS_VECTORISED void Cholesky<D>::substitute(double* lanes) const {
   }
 }
 
+// The same for one right-hand side, with the lanes along each column.
+template <int D>
+GMDS_VECTORISED void Cholesky<D>::substitute_one(Vec<D>* placed, double* scratch) const {
+  auto* gathered = reinterpret_cast<Vec<D>*>(scratch);
+  const auto on_panel = [&](int index, bool changes_all, const auto& work) {
+    const auto rows = pattern_.rows_of(index);
+    const auto [offset, height, width] = panels_[index];
+    for (std::size_t j = 0; j < rows.size(); ++j) gathered[j] = placed[rows[j]];
+    work(&values_[offset], height, width);
+    for (std::size_t j = 0; j < (changes_all ? height : width) / D; ++j)
+      placed[rows[j]] = gathered[j];
+  };
+  for (int index = 0; index < pattern_.panels(); ++index) {
+    on_panel(index, true, [&](const double* column, std::size_t height, std::size_t width) {
+      for (std::size_t k = 0; k < width; ++k, column += height) {
+        const double solved = scratch[k] *= column[k];
+        std::size_t r = k + 1;
+        for (; (height - r) % kLanes != 0; ++r) scratch[r] -= solved * column[r];
+        for (; r < height; r += kLanes) pack_at(scratch + r, 0) -= solved * pack_at(column + r, 0);
+      }
+    });
+  }
+  for (int index = pattern_.panels(); index-- > 0;) {
+    on_panel(index, false, [&](const double* panel, std::size_t height, std::size_t width) {
+      for (std::size_t k = width; k-- > 0;) {
+        const double* column = panel + k * height;
+        DoubleLanes sums{};
+        std::size_t r = height;
+        for (; r > k + 2 * kLanes; r -= kLanes)
+          sums += pack_at(column + r - kLanes, 0) * pack_at(scratch + r - kLanes, 0);
+        double sum = sum_lanes(sums);
+        while (--r > k) sum += column[r] * scratch[r];
+        scratch[k] = column[k] * (scratch[k] - sum);
+      }
+    });
+  }
+}
+
 template <int D>
 void Cholesky<D>::solve(std::span<Vec<D>> vectors) const {
   const std::size_t count = vectors.size() / sites();
+  if (count == 1) {
+    std::vector<Vec<D>> placed(sites());
+    std::vector<double> scratch(tallest_);
+    for (std::size_t site = 0; site < sites(); ++site) placed[pattern_.place[site]] = vectors[site];
+    substitute_one(placed.data(), scratch.data());
+    for (std::size_t site = 0; site < sites(); ++site) vectors[site] = placed[pattern_.place[site]];
+    return;
+  }
   for (std::size_t first = 0; first < count; first += kLanes) {
     Packed<double> lanes(kLanes * D * sites());
     const auto for_numbers = [&](const auto& visit) {

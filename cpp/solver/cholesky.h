@@ -21,6 +21,9 @@ template <int D>
 class Cholesky {
  public:
   explicit Cholesky(const BlockMatrix<D>& matrix);
+  // For a preconditioner: adds as little to the diagonal as makes the matrix positive definite,
+  // in steps of ten from `least`. One that is not finite gives no factor.
+  Cholesky(const BlockMatrix<D>& matrix, double least);
 
   // If the matrix is not positive definite, there is no factor to solve with.
   [[nodiscard]] bool positive() const { return positive_; }
@@ -35,15 +38,18 @@ class Cholesky {
     std::size_t offset, height, width;
   };
 
-  void fill(const BlockMatrix<D>& matrix, int site);
+  void compute(const BlockMatrix<D>& matrix, double shift);
+  void fill(const BlockMatrix<D>& matrix, int site, double shift);
   bool factorise(const Panel& panel, double* products);
   void update_later_panels(int index, double* products, int* targets);
   void substitute(double* lanes) const;
+  void substitute_one(Vec<D>* placed, double* scratch) const;
 
   Elimination pattern_;
   std::vector<Panel> panels_;
   std::vector<int> panel_of_;  // per place
   std::vector<double> values_;
+  std::size_t tallest_ = 0;
   bool positive_ = true;
 };
 

@@ -1,8 +1,18 @@
 #include "solver/conjugate_gradient.h"
 
+#include <utility>
+
+#include "dynamics/noise.h"
 #include "parallel.h"
 
 namespace gmds {
+namespace {
+
+// A solve has stalled if this many iterations leave more than this share of the squared residual.
+constexpr int kWindow = 40;
+constexpr double kStalled = 1e-3;
+
+}  // namespace
 
 template <int D, class Scalar>
 ConjugateGradient<D, Scalar>::ConjugateGradient(const Hessian<D, Scalar>& hessian)
@@ -10,17 +20,23 @@ ConjugateGradient<D, Scalar>::ConjugateGradient(const Hessian<D, Scalar>& hessia
       solution_(hessian.zeros()),
       residual_(solution_),
       direction_(solution_),
-      product_(solution_) {}
+      product_(solution_),
+      preconditioner_(hessian) {}
+
+template <int D, class Scalar>
+void ConjugateGradient<D, Scalar>::clear() {
+  for (Vector* vector : {&solution_, &residual_, &direction_, &product_}) {
+    std::fill(vector->beads.begin(), vector->beads.end(), 0);
+    vector->box = {};
+  }
+}
 
 template <int D, class Scalar>
 double ConjugateGradient<D, Scalar>::load(const Coordinates<D>& right_side) {
   const System<D>& system = hessian_->system();
   // Scaled up, so that squares of a nearly balanced force stay within single precision's range.
   const double scale = kHeadroom / (system.mean_stiffness * system.mean_length);
-  for (Vector* vector : {&solution_, &residual_, &direction_, &product_}) {
-    std::fill(vector->beads.begin(), vector->beads.end(), 0);
-    vector->box = {};
-  }
+  clear();
   for (std::size_t i = 0; i < system.masses.size(); ++i) {
     for (int a = 0; a < D; ++a)
       residual_.beads[kWidth * i + a] = static_cast<Scalar>(scale * right_side.beads[i][a]);
@@ -28,7 +44,8 @@ double ConjugateGradient<D, Scalar>::load(const Coordinates<D>& right_side) {
   for (int k = 0; const Box<D>& along : hessian_->directions()) {
     residual_.box[k++] = (scale / system.mean_length) * dot(along, right_side.box);
   }
-  square_ = advance(0);
+  completed_ = false;
+  advance(0);
   return std::sqrt(square_ / system.total_beads) / kHeadroom;
 }
 
@@ -40,21 +57,19 @@ LinearResult ConjugateGradient<D, Scalar>::solve(double reduction, bool downhill
   // In exact arithmetic one iteration per unknown is enough; rounding can take many times that.
   const int limit = 2000 + static_cast<int>(std::min(20 * system.total_beads, 1e5));
   LinearResult result;
-  for (double memory = 0; square_ > goal && result.iterations < limit;) {
-    ++result.iterations;
-    turn(memory);
-    const double curvature = hessian_->multiply(direction_, product_);
-    if (curvature == 0 || !std::isfinite(curvature)) break;
-    if (downhill && curvature < 0) {
-      advance(-square_ / curvature);
-      result.curves_down = true;
-      break;
-    }
-    const double previous = square_;
-    square_ = advance(square_ / curvature);
-    memory = square_ / previous;
+  memory_ = 0;
+  completed_ = square_ > goal && preconditioner_.prepare();
+  if (completed_) advance(0);
+  for (double before = square_;
+       result.iterations < limit && iterate(kWindow, goal, downhill, result); before = square_) {
+    // Close to the goal, going on is cheaper.
+    if (square_ < kStalled * before || square_ * square_ < goal * before ||
+        !preconditioner_.wants_soft_spots(result.iterations))
+      continue;
+    find_soft_spots();
+    result.iterations += kWindow;
   }
-  result.converged = square_ <= goal;
+  result.converged = square_ <= goal && !result.curves_down;
   const double length = system.mean_length / kHeadroom;
   for (std::size_t i = 0; i < system.masses.size(); ++i) {
     solution.beads[i] = Vec<D>::of([&](int a) { return length * solution_.beads[kWidth * i + a]; });
@@ -65,16 +80,63 @@ LinearResult ConjugateGradient<D, Scalar>::solve(double reduction, bool downhill
   return result;
 }
 
-// Moves the solution along the direction, and returns the new residual · M⁻¹ residual.
+// Returns whether there is more to do.
 template <int D, class Scalar>
-double ConjugateGradient<D, Scalar>::advance(double length) {
+bool ConjugateGradient<D, Scalar>::iterate(int count, double goal, bool downhill,
+                                           LinearResult& result) {
+  for (; count > 0 && square_ > goal; --count) {
+    ++result.iterations;
+    turn(memory_);
+    const double curvature = hessian_->multiply(direction_, product_), previous = overlap_;
+    if (curvature == 0 || !std::isfinite(curvature)) return false;
+    result.curves_down = downhill && curvature < 0;
+    advance((result.curves_down ? -previous : previous) / curvature);
+    if (result.curves_down) return false;
+    memory_ = overlap_ / previous;
+  }
+  return square_ > goal;
+}
+
+// Solves H x = 0 from a random start, and then takes up the solve that was under way.
+template <int D, class Scalar>
+void ConjugateGradient<D, Scalar>::find_soft_spots() {
+  const System<D>& system = hessian_->system();
+  const std::pair under_way{solution_, residual_};
+  clear();
+  for (std::size_t i = 0; i < system.ids.size(); ++i) {
+    const Vec<D> noise = system.mobile_part(i, gaussian<D>(0, 2, system.ids[i]));
+    for (int a = 0; a < D; ++a) direction_.beads[kWidth * i + a] = static_cast<Scalar>(noise[a]);
+  }
+  hessian_->multiply(direction_, product_);
+  advance(1);
+  LinearResult ignored;
+  memory_ = 0;
+  iterate(kWindow, 0, true, ignored);
+  system.field.communicator().exchange_ghosts(solution_.beads.data(), kWidth * sizeof(Scalar));
+  preconditioner_.add_soft_spots(solution_.beads.data());
+  clear();
+  std::tie(solution_, residual_) = under_way;
+  memory_ = 0;
+  advance(0);
+}
+
+// Moves the solution along the direction, and preconditions the new residual.
+template <int D, class Scalar>
+void ConjugateGradient<D, Scalar>::advance(double length) {
   auto sums = sum_blocks<1>(hessian_->packs(), kPacksPerBlock, [&](auto begin, auto end) {
     return std::array{advance_packs(begin, end, static_cast<Scalar>(length))};
   });
-  hessian_->system().field.communicator().sum(sums);
+  if (completed_) {
+    overlap_ = preconditioner_.complete(residual_.beads.data(), product_.beads.data(), sums[0]);
+  } else {
+    hessian_->system().field.communicator().sum(sums);
+    overlap_ = sums[0];
+  }
   solution_.box += length * direction_.box;
   residual_.box -= length * product_.box;
-  return sums[0] + dot(residual_.box, hessian_->precondition(residual_.box));
+  const double of_box = dot(residual_.box, hessian_->precondition(residual_.box));
+  square_ = sums[0] + of_box;
+  overlap_ += of_box;
 }
 
 // Leaves M⁻¹ residual in the place of the product, for turn().

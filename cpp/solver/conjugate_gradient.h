@@ -1,7 +1,7 @@
 // Preconditioned conjugate gradients for H x = b.
 #pragma once
 
-#include "solver/hessian.h"
+#include "solver/preconditioner.h"
 
 namespace gmds {
 
@@ -16,8 +16,9 @@ class ConjugateGradient {
  public:
   explicit ConjugateGradient(const Hessian<D, Scalar>& hessian);
 
-  // Takes b, a derivative of an energy, and returns its size: the root of b · M⁻¹ b per bead, in
-  // units of the mean bond. That is about the strain it would take to balance b. Collective.
+  // Takes b, a derivative of an energy, and returns its size: the root of b · M⁻¹ b per bead, with
+  // M the beads' own blocks, in units of the mean bond. That is about the strain it would take to
+  // balance b. Collective.
   double load(const Coordinates<D>& right_side);
 
   // Solves for the loaded b until the residual's size has shrunk by `reduction`. With `downhill`,
@@ -30,14 +31,21 @@ class ConjugateGradient {
   static constexpr std::size_t kWidth = Pack<D, Scalar>::kWidth;
   static constexpr double kHeadroom = 1e4;
 
-  double advance(double length);
+  void clear();
+  bool iterate(int count, double goal, bool downhill, LinearResult& result);
+  void find_soft_spots();
+  void advance(double length);
   double advance_packs(std::size_t begin, std::size_t end, Scalar length);
   void turn(double memory);
   void turn_packs(std::size_t begin, std::size_t end, Scalar memory);
 
   const Hessian<D, Scalar>* hessian_;
   Vector solution_, residual_, direction_, product_;
-  double square_ = 0;  // residual · M⁻¹ residual
+  Preconditioner<D, Scalar> preconditioner_;
+  bool completed_ = false;  // the preconditioner is more than M
+  double square_ = 0;       // residual · M⁻¹ residual
+  double overlap_ = 0;      // the same with the whole preconditioner
+  double memory_ = 0;       // the last direction's share in the next
 };
 
 }  // namespace gmds

@@ -4,6 +4,8 @@
 // with a step of each term's own, and is good to about 1e-9.
 #include "solver/expansion.h"
 
+#include <numeric>
+
 #include "potentials/angles.h"
 
 namespace gmds {
@@ -153,10 +155,12 @@ Coordinates<D> evaluate_at_rest(ForceField<D>& field) {
 
 template <int D>
 BlockMatrix<D> bead_hessian(System<D>& system, double tether) {
-  const std::vector<double> weights(system.masses.size(), tether * system.mean_stiffness);
   Hessian<D, double> hessian(system);
-  hessian.assemble({.weights = weights, .base = Box<D>::identity(), .free = {}});
-  return hessian.bead_part();
+  hessian.assemble(
+      {.tether = tether * system.mean_stiffness, .base = Box<D>::identity(), .free = {}});
+  std::vector<int> all(system.masses.size());
+  std::iota(all.begin(), all.end(), 0);
+  return hessian.bead_part(all);
 }
 
 template <int D>

@@ -67,7 +67,13 @@ Hessian<D, Scalar>::Hessian(System<D>& system)
       blocks_(D * Layout::kWidth * (sparsity_.columns.size() + Layout::kBeads)),
       inverse_(D * Layout::kLanes * packs()),
       metric_(D * Layout::kLanes),
-      weights_(zeros().beads) {}
+      weights_(zeros().beads) {
+  for (std::size_t i = 0; i < system.mobile.size(); ++i) {
+    for (int a = 0; a < D; ++a) {
+      if (system.mobile[i][a] == 0) prescribed_.push_back(Layout::kWidth * i + a);
+    }
+  }
+}
 
 template <int D, class Scalar>
 Hessian<D, Scalar>::Vector Hessian<D, Scalar>::zeros() const {
@@ -85,9 +91,13 @@ Mat<D> Hessian<D, Scalar>::matrix_at(const Packed<Scalar>& matrices, std::size_t
 template <int D, class Scalar>
 void Hessian<D, Scalar>::assemble(const Problem<D>& problem) {
   const double per_stiffness = 1 / system_->mean_stiffness;
-  for (std::size_t i = 0; i < problem.weights.size(); ++i) {
+  ++assemblies_;
+  mean_weight_ =
+      per_stiffness *
+      (problem.rate_squared * system_->total_mass / system_->total_beads + problem.tether);
+  for (std::size_t i = 0; i < system_->masses.size(); ++i) {
     std::fill_n(&weights_[Layout::kWidth * i], D,
-                static_cast<Scalar>(per_stiffness * problem.weights[i]));
+                static_cast<Scalar>(per_stiffness * problem.weight(system_->masses[i])));
   }
   const Mat<D> metric = pulled_back(Mat<D>::diagonal(1), problem.base);
   for (std::size_t bead = 0; bead < Layout::kBeads; ++bead) {
@@ -228,10 +238,14 @@ double Hessian<D, Scalar>::multiply(Vector& direction, Vector& product) const {
 }
 
 template <int D, class Scalar>
-BlockMatrix<D> Hessian<D, Scalar>::bead_part() const {
+BlockMatrix<D> Hessian<D, Scalar>::bead_part(std::span<const int> beads) const {
   BlockMatrix<D> matrix;
-  matrix.columns.reserve(sparsity_.columns.size());
-  matrix.blocks.reserve(sparsity_.columns.size());
+  const std::size_t expected =
+      sparsity_.columns.size() * beads.size() / (system_->masses.size() + 1);
+  matrix.columns.reserve(expected);
+  matrix.blocks.reserve(expected);
+  std::vector<int> index_of(system_->field.sites(), -1);
+  for (int index = 0; const int bead : beads) index_of[bead] = index++;
   const auto cut_off = [&](const Mat<D>& block, std::size_t i, std::size_t j) {
     if (!system_->supported) return block;
     return Mat<D>::of([&](int a, int b) {
@@ -239,17 +253,15 @@ BlockMatrix<D> Hessian<D, Scalar>::bead_part() const {
       return i == j && a == b ? 1.0 : 0.0;
     });
   };
-  for (std::size_t i = 0; i < system_->masses.size(); ++i) {
-    const std::size_t pack = i / Layout::kBeads;
+  for (const std::size_t i : beads) {
     Mat<D> own = weights_[Layout::kWidth * i] * matrix_at(metric_, 0);
-    for (std::size_t g = sparsity_.pack_start[pack]; g < sparsity_.pack_start[pack + 1]; ++g) {
-      const std::size_t slot = g * Layout::kBeads + i % Layout::kBeads, j = sparsity_.columns[slot];
-      if (j == i) continue;
+    for_neighbours(i, [&](std::size_t j, std::size_t slot) {
       const Mat<D> block = matrix_at(blocks_, slot);
       own = own + -1 * block;
-      matrix.columns.push_back(static_cast<int>(j));
+      if (index_of[j] < 0) return;
+      matrix.columns.push_back(index_of[j]);
       matrix.blocks.push_back(cut_off(block, i, j));
-    }
+    });
     matrix.diagonal.push_back(cut_off(own, i, i));
     matrix.row_start.push_back(static_cast<int>(matrix.columns.size()));
   }

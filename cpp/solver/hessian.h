@@ -47,13 +47,27 @@ class Hessian {
   }
   [[nodiscard]] Border precondition(const Border& r) const { return box_inverse_ * r; }
 
-  // On one rank, for a direct solver. A prescribed component is cut off from the others, and has a
-  // 1 on the diagonal.
-  [[nodiscard]] BlockMatrix<D> bead_part() const;
+  // For a direct solver: the rows and columns of some owned beads, in their order. A prescribed
+  // component is cut off from the others, and has a 1 on the diagonal.
+  [[nodiscard]] BlockMatrix<D> bead_part(std::span<const int> beads) const;
+
+  // Calls visit(site, slot) for the other sites in an owned bead's row.
+  template <class Visit>
+  void for_neighbours(std::size_t bead, const Visit& visit) const {
+    const std::size_t pack = bead / Layout::kBeads;
+    for (std::size_t g = sparsity_.pack_start[pack]; g < sparsity_.pack_start[pack + 1]; ++g) {
+      const std::size_t slot = g * Layout::kBeads + bead % Layout::kBeads;
+      if (sparsity_.columns[slot] != bead) visit(std::size_t{sparsity_.columns[slot]}, slot);
+    }
+  }
 
   [[nodiscard]] Vector zeros() const;
   [[nodiscard]] std::size_t packs() const { return sparsity_.pack_start.size() - 1; }
   [[nodiscard]] const System<D>& system() const { return *system_; }
+  [[nodiscard]] std::int64_t assemblies() const { return assemblies_; }
+  [[nodiscard]] double mean_weight() const { return mean_weight_; }
+  // Where a Vector's beads have a prescribed component.
+  [[nodiscard]] const std::vector<std::size_t>& prescribed() const { return prescribed_; }
   [[nodiscard]] const std::vector<Box<D>>& directions() const { return directions_; }
 
  private:
@@ -71,6 +85,9 @@ class Hessian {
 
   System<D>* system_;
   Sparsity sparsity_;
+  std::vector<std::size_t> prescribed_;
+  std::int64_t assemblies_ = 0;
+  double mean_weight_ = 0;           // over all ranks
   Packed<Scalar> blocks_, inverse_;  // a matrix per slot, and per bead
   Packed<Scalar> metric_;            // F₀ᵀ F₀, for one pack
   Packed<Scalar> weights_;

@@ -60,12 +60,14 @@ NewtonResult Newton<D, Scalar>::minimize(const Problem<D>& problem, Coordinates<
 
 template <int D, class Scalar>
 LinearResult Newton<D, Scalar>::solve_hessian(const Problem<D>& problem, Coordinates<D>& point,
-                                              const Coordinates<D>& right_side, double reduction,
-                                              Coordinates<D>& solution) {
+                                              const Coordinates<D>& right_side,
+                                              Precision& precision, Coordinates<D>& solution) {
   system_->field.evaluate(point, gradient_);
   hessian_.assemble(problem);
-  linear_.load(right_side);
-  return linear_.solve(reduction, false, solution);
+  const double size = linear_.load(right_side);
+  precision.largest = std::max(precision.largest, size);
+  return linear_.solve(precision.reduction * (size > 0 ? precision.largest / size : 1), false,
+                       solution);
 }
 
 // While conjugate gradients meet no negative curvature, the residual keeps its whole part along an
@@ -95,7 +97,7 @@ typename Newton<D, Scalar>::Value Newton<D, Scalar>::evaluate(const Problem<D>& 
   double energy = 0, slope = 0, square = 0;
   for (std::size_t i = 0; i < problem.anchors.size(); ++i) {
     const Vec<D> offset = point.beads[i] - problem.anchors[i];
-    const Vec<D> pull = problem.weights[i] * (metric * offset);
+    const Vec<D> pull = problem.weight(system_->masses[i]) * (metric * offset);
     const Vec<D> gradient = gradient_.beads[i] = system_->mobile_part(i, gradient_.beads[i] + pull);
     energy += dot(pull, offset) / 2;
     slope -= dot(gradient, ascent_.beads[i]);

@@ -14,6 +14,12 @@ struct NewtonResult {
   double residual = 0;  // root mean square of the unbalanced force per bead
 };
 
+// For a series of linear solves, whose errors add up: each leaves this share of the largest
+// right-hand side so far.
+struct Precision {
+  double reduction = 0, largest = 0;
+};
+
 template <int D, class Scalar>
 class Newton {
  public:
@@ -21,13 +27,13 @@ class Newton {
   Newton(const Newton&) = delete;
   Newton& operator=(const Newton&) = delete;
 
-  // Improves the guess in `point`, whose box is the problem's base. Collective.
+  // Improves the guess in `point`, whose box the problem must allow. Collective.
   NewtonResult minimize(const Problem<D>& problem, Coordinates<D>& point);
 
   // Solves ∇²Φ x = b at `point` for the free unknowns: the backward pass of minimize(), by the
   // implicit function theorem. Leaves the force field evaluated at `point`. Collective.
   LinearResult solve_hessian(const Problem<D>& problem, Coordinates<D>& point,
-                             const Coordinates<D>& right_side, double reduction,
+                             const Coordinates<D>& right_side, Precision& precision,
                              Coordinates<D>& solution);
 
   // ∂U/∂F after solve_hessian().

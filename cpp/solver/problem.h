@@ -16,13 +16,15 @@ namespace gmds {
 
 template <int D>
 struct Problem {
-  std::span<const Vec<D>> anchors{};  // per owned bead
-  std::span<const double> weights;    // likewise
-  Box<D> base;                        // F₀
-  Box<D> free;                        // 1 or 0
+  std::span<const Vec<D>> anchors{};    // per owned bead
+  double rate_squared = 0, tether = 0;  // these make the weights
+  Box<D> base;                          // F₀
+  Box<D> free;                          // 1 or 0
   double load = 0;
   double accuracy = 1e-10;  // of the residual, as ConjugateGradient::load sizes it
   int max_iterations = 60;
+
+  [[nodiscard]] double weight(double mass) const { return mass * rate_squared + tether; }
 
   // ∂F/∂Q for each free entry.
   [[nodiscard]] std::vector<Box<D>> directions() const {

@@ -1,4 +1,4 @@
-// The numbers that define the `fast` preset's time stepping, for the fix and for Python.
+// The numbers that define the `fast` preset's time stepping.
 //
 // The non-affine displacement obeys m FᵀF (ü + u̇/τ) = −∂U/∂u. An implicit scheme writes ü + u̇/τ
 // as rate² (u − anchor), which makes each step one call of Newton::minimize.
@@ -15,7 +15,7 @@ namespace gmds::scheme {
 // changes of u over the last two steps.
 struct Houbolt {
   double rate_squared, newest, older;
-  double momentum;  // the share of d₁ − d₂ that the solver's first guess expects to last
+  double momentum;  // the share of d₁ − d₂ that inertia keeps up
 
   Houbolt(double step, double damp) {
     const double inertia = 1 / (step * step), friction = 1 / (6 * step * damp);

@@ -1,41 +1,24 @@
 #include "stepping/implicit_stepper.h"
 
 #include <limits>
+#include <utility>
 
-#include "message.h"
-#include "solver/newton.h"
-#include "stepping/implicit_scheme.h"
 #include "stepping/instability.h"
-#include "stepping/step_control.h"
 
 namespace gmds {
 namespace {
 
-// Both records are stored in restart files: append, never reorder.
-template <int D>
-struct Bead {
-  Vec<D> displacement, velocity;
-  std::array<Vec<D>, 2> changes;  // of the displacement over the last steps, newest first
-};
-
-struct Globals : CommonGlobals {
-  Watch watch;
-};
+using implicit::Bead, implicit::Globals, implicit::Moment;
 
 constexpr double kNoEnd = std::numeric_limits<double>::infinity();
 
-// The state part of the way through a step.
 template <int D>
-struct Moment {
-  Coordinates<D> point;
-  std::vector<Vec<D>> velocity;
-  Box<D> box_rate;
-};
-
-template <int D>
-class ImplicitStepper final : public Stepper<D>, private Motion {
+class ImplicitStepper final : public TapingStepper<D>, private Motion {
  public:
-  explicit ImplicitStepper(Model* model) : model_(model) {}
+  ImplicitStepper(Model* model, double tolerance) : model_(model), tolerance_(tolerance) {}
+
+  void record_on(implicit::Tape<D>* tape) override { tape_ = tape; }
+  [[nodiscard]] Newton<D, float>& solver() override { return *newton_; }
 
   [[nodiscard]] int bead_width() const override { return sizeof(Bead<D>) / sizeof(double); }
   [[nodiscard]] int global_width() const override { return sizeof(Globals) / sizeof(double); }
@@ -59,9 +42,9 @@ class ImplicitStepper final : public Stepper<D>, private Motion {
     const std::size_t owned = system.masses.size();
     for (auto* values : {&anchors_, &base_, &kept_.velocity, &trial_.velocity, &gates_})
       values->resize(owned);
-    weights_.resize(owned);
-    history_.resize(model_ != nullptr ? kHistory * owned : 0);
   }
+
+  void warm_up() override { model_->warm_up(*system_, settings_); }
 
   StepReport step(State state) override {
     const double length = settings_.timestep;
@@ -69,6 +52,7 @@ class ImplicitStepper final : public Stepper<D>, private Motion {
     Globals& globals = *reinterpret_cast<Globals*>(state.globals.data());
     start_ = Box<D>::identity() + resized<D>(globals.strain, 0);
     start_rate_ = resized<D>(globals.rate, 0);
+    start_gain_ = resized<D>(globals.gain);
     report_ = {};
     strain_per_step_ =
         std::max(std::abs(loading_.erate * length),
@@ -80,6 +64,7 @@ class ImplicitStepper final : public Stepper<D>, private Motion {
     const StepOutcome outcome = control_step(*this, {length, system_->swing_time(), taken}, watch);
     if (!outcome.converged) fail_to_converge(globals, outcome.attempts);
     report_.branched = outcome.branched;
+    if (tape_ != nullptr) tape_->push_back(std::exchange(taped_, {}));
     for (std::size_t i = 0; i < beads_.size(); ++i) {
       Bead<D>& bead = beads_[i];
       const Vec<D> reached = kept_.point.beads[i];
@@ -96,7 +81,8 @@ class ImplicitStepper final : public Stepper<D>, private Motion {
                 .history_steps = static_cast<double>(taken + 1),
                 .timestep = length,
                 .erate = loading_.erate},
-               watch};
+               watch,
+               (strain - globals.strain - length * globals.rate).stretch};
     return report_;
   }
 
@@ -116,9 +102,13 @@ class ImplicitStepper final : public Stepper<D>, private Motion {
     }
     kept_.point.box = start_;
     kept_.box_rate = start_rate_;
+    taped_ = {};
   }
 
-  void keep() override { kept_ = trial_; }
+  void keep() override {
+    kept_ = trial_;
+    std::ranges::move(attempted_, std::back_inserter(taped_.solves));
+  }
 
   bool grows(double rate, double repeats) override {
     Coordinates<D> point = trial_.point;
@@ -134,14 +124,16 @@ class ImplicitStepper final : public Stepper<D>, private Motion {
   double leap() override {
     const double step = settings_.timestep;
     const scheme::Houbolt houbolt(step, settings_.damp);
+    const double lasting = lasting_share(houbolt.momentum);
     Coordinates<D>& point = trial_.point;
     for (std::size_t i = 0; i < beads_.size(); ++i) {
       const auto& [u, velocity, d] = beads_[i];
       anchors_[i] = u + houbolt.newest * d[0] + houbolt.older * d[1];
-      point.beads[i] = u + d[0] + houbolt.momentum * (d[0] - d[1]);
+      point.beads[i] = u + d[0] + lasting * (d[0] - d[1]);
     }
+    attempted_.clear();
     if (model_ != nullptr) add_correction();
-    if (!solve(step, start_rate_, houbolt.rate_squared, 1)) return kNoEnd;
+    if (!solve(step, start_rate_, houbolt.rate_squared, 1, lasting * start_gain_)) return kNoEnd;
     double square = 0;
     for (std::size_t i = 0; i < beads_.size(); ++i) {
       const auto& [u, velocity, d] = beads_[i];
@@ -152,18 +144,27 @@ class ImplicitStepper final : public Stepper<D>, private Motion {
     return in_bond_lengths(square);
   }
 
+  // The share of d₁ − d₂ that the solver's first guess expects to last: as much as lasted over the
+  // step before, and at least what inertia keeps.
+  [[nodiscard]] double lasting_share(double least) const {
+    std::array sums{0.0, std::numeric_limits<double>::min()};
+    for (const Bead<D>& bead : beads_) {
+      const Vec<D> gain = bead.changes[0] - bead.changes[1],
+                   earlier = gain - bead.third_difference(settings_.timestep);
+      sums[0] += dot(gain, earlier);
+      sums[1] += dot(earlier, earlier);
+    }
+    system_->field.communicator().sum(sums);
+    return std::clamp(sums[0] / sums[1], least, 1.0);
+  }
+
   // The network weighs each bead's third difference, so its correction vanishes in steadily
   // accelerating motion. The centre of mass is left where it is.
   void add_correction() {
-    for (std::size_t i = 0; i < beads_.size(); ++i) {
-      const auto& [u, velocity, d] = beads_[i];
-      history_[kHistory * i] = d[0];
-      history_[kHistory * i + 1] = d[0] - d[1];
-      // After a Houbolt step this is d₁ − 2d₂ + d₃. It also holds straight after the bootstrap.
-      history_[kHistory * i + 2] =
-          system_->mobile_part(i, (3 * settings_.timestep) * velocity - 4.5 * d[0] + 1.5 * d[1]);
-    }
+    implicit::fill_history<D>(*system_, beads_, settings_.timestep, history_);
     model_->predict<D>(*system_, kept_.point, history_, settings_, gates_);
+    if (tape_ != nullptr)
+      taped_ = {{}, model_->calls() - 1, {beads_.begin(), beads_.end()}, gates_};
     for (std::size_t i = 0; i < beads_.size(); ++i)
       gates_[i] = gates_[i] * history_[kHistory * i + 2];
     remove_mean(*system_, gates_);
@@ -174,6 +175,7 @@ class ImplicitStepper final : public Stepper<D>, private Motion {
   double substep(double length, std::uint64_t noise) override {
     const double stage = scheme::kStageFraction * length, rest = length - stage;
     auto& [point, velocity, box_rate] = trial_ = kept_;
+    attempted_.clear();
     std::vector<Vec<D>> kicks;
     if (noise != 0) kicks = thermal_kicks(*system_, settings_.damp, length, noise);
     const auto backward_euler = [&](double time, const Box<D>& rate) {
@@ -206,31 +208,34 @@ class ImplicitStepper final : public Stepper<D>, private Motion {
   }
 
   // Refines the trial's beads, a `time` after the point last kept, to this share of the usual
-  // tolerance.
-  bool solve(double time, const Box<D>& box_rate, double rate_squared, double share) {
+  // tolerance. The first guess of the free edges is `beyond` where `box_rate` takes them.
+  bool solve(double time, const Box<D>& box_rate, double rate_squared, double share,
+             const Vec<D>& beyond = {}) {
     Coordinates<D>& point = trial_.point;
     const Box<D>& before = kept_.point.box;
-    point.box = loading_.advanced(before, before + time * box_rate, time);
-    for (std::size_t i = 0; i < beads_.size(); ++i) weights_[i] = system_->masses[i] * rate_squared;
-    if (system_->supported) add_supports(time);
-    const Problem<D> problem{
-        .anchors = anchors_,
-        .weights = weights_,
-        .base = point.box,
-        .free = loading_.free,
-        .load = loading_.load(),
-        .accuracy = scheme::accuracy(share * scheme::kTolerance, strain_per_step_)};
+    const Box<D> base = loading_.advanced(before, before + time * box_rate, time);
+    if (system_->supported) add_supports(time, base, rate_squared);
+    const Problem<D> problem{.anchors = anchors_,
+                             .rate_squared = rate_squared,
+                             .base = base,
+                             .free = loading_.free,
+                             .load = loading_.load(),
+                             .accuracy = scheme::accuracy(share * tolerance_, strain_per_step_)};
+    point.box = base + Box<D>{loading_.free.stretch * beyond / base.stretch} * base;
     const NewtonResult result = newton_->minimize(problem, point);
     report_ = {report_.iterations + result.iterations, result.residual};
+    if (tape_ != nullptr)
+      attempted_.push_back({time, rate_squared, before, box_rate, base, anchors_, point});
     if (loading_.is_tied()) point.box = loading_.advanced(before, point.box, time);
     return result.converged && is_upright(point.box);
   }
 
-  void add_supports(double time) {
-    const Box<D> undone = inverse(trial_.point.box);
+  void add_supports(double time, const Box<D>& base, double rate_squared) {
+    const Box<D> undone = inverse(base);
     for (std::size_t i = 0; i < beads_.size(); ++i) {
-      anchors_[i] = mixed(i, anchors_[i] + (1 / weights_[i]) * (undone * system_->loads[i]),
-                          kept_.point.beads[i] + time * beads_[i].velocity);
+      anchors_[i] = mixed(
+          i, anchors_[i] + (1 / (rate_squared * system_->masses[i])) * (undone * system_->loads[i]),
+          kept_.point.beads[i] + time * beads_[i].velocity);
     }
   }
 
@@ -241,16 +246,23 @@ class ImplicitStepper final : public Stepper<D>, private Motion {
   [[noreturn]] void fail_to_converge(const Globals& globals, int attempts) const {
     const double strain = globals.strain(loading_.row, loading_.column);
     if (std::isinf(report_.residual)) {
-      fail("in the step from strain ", strain,
-           " a bond leaves the range of lengths in which its law is defined");
+      throw UnconvergedStep(
+          written("in the step from strain ", strain,
+                  " a bond leaves the range of lengths in which its law is defined"),
+          attempts);
     }
-    fail("the step from strain ", strain, " did not converge in ", attempts,
-         " attempts at shorter sub-steps (unbalanced force ", report_.residual,
-         "). Check the pressure and the coefficients, which may collapse the network, and the "
-         "atoms' velocities, which `velocity all set 0 0 0` removes");
+    throw UnconvergedStep(
+        written(
+            "the step from strain ", strain, " did not converge in ", attempts,
+            " attempts at shorter sub-steps (unbalanced force ", report_.residual,
+            "). Check the pressure and the coefficients, which may collapse the network, and the "
+            "atoms' velocities, which `velocity all set 0 0 0` removes"),
+        attempts);
   }
 
   Model* model_;
+  double tolerance_;
+  implicit::Tape<D>* tape_ = nullptr;
   System<D>* system_ = nullptr;
   std::unique_ptr<Newton<D, float>> newton_;
   Settings settings_;
@@ -258,21 +270,23 @@ class ImplicitStepper final : public Stepper<D>, private Motion {
   // Within one step:
   std::span<Bead<D>> beads_;
   Box<D> start_, start_rate_;
+  Vec<D> start_gain_;
   double strain_per_step_ = 0;
   StepReport report_;
   Moment<D> kept_, trial_;
   std::vector<Vec<D>> anchors_, base_, history_, gates_;
-  std::vector<double> weights_;
+  implicit::TapedStep<D> taped_;
+  std::vector<implicit::Solve<D>> attempted_;
 };
 
 }  // namespace
 
 template <int D>
-std::unique_ptr<Stepper<D>> make_implicit_stepper(Model* model) {
-  return std::make_unique<ImplicitStepper<D>>(model);
+std::unique_ptr<TapingStepper<D>> make_implicit_stepper(Model* model, double tolerance) {
+  return std::make_unique<ImplicitStepper<D>>(model, tolerance);
 }
 
-template std::unique_ptr<Stepper<2>> make_implicit_stepper(Model*);
-template std::unique_ptr<Stepper<3>> make_implicit_stepper(Model*);
+template std::unique_ptr<TapingStepper<2>> make_implicit_stepper(Model*, double);
+template std::unique_ptr<TapingStepper<3>> make_implicit_stepper(Model*, double);
 
 }  // namespace gmds

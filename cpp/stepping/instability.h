@@ -17,10 +17,11 @@ template <int D>
                                 const Box<D>& free, double load, double damp, double rate) {
   // In mean stiffnesses. Single precision cannot tell a weaker instability from a free motion.
   constexpr double kWeakest = 2e-6;
-  std::vector<double> weights = system.masses;
-  for (double& weight : weights)
-    weight = weight * rate * (rate + 1 / damp) + kWeakest * system.mean_stiffness;
-  return newton.curves_down({.weights = weights, .base = point.box, .free = free, .load = load},
+  return newton.curves_down({.rate_squared = rate * (rate + 1 / damp),
+                             .tether = kWeakest * system.mean_stiffness,
+                             .base = point.box,
+                             .free = free,
+                             .load = load},
                             point);
 }
 

@@ -1,4 +1,4 @@
-// How one coarse step is divided up: the decisions, shared by the fix and by Python.
+// How one coarse step is divided up: the decisions alone.
 //
 // A step is first taken whole. It stands if its estimated error is small and the state is stable.
 // Otherwise it is taken again in sub-steps that are as short as the error and the fastest growing

@@ -1,6 +1,8 @@
 // One way of advancing a coarse step. The model file's preset chooses which.
 #pragma once
 
+#include <string>
+
 #include "engine.h"
 #include "system.h"
 
@@ -16,6 +18,8 @@ class Stepper {
   virtual void configure(const Settings& settings) = 0;
   // `system` lives until the next call.
   virtual void attach(System<D>& system) = 0;
+  virtual void warm_up() = 0;
+  [[nodiscard]] virtual std::string caution(double /*strain*/) const { return ""; }
   virtual StepReport step(State state) = 0;
 };
 

@@ -12,7 +12,7 @@ from gmds.friction import check_friction
 from gmds.io.atomic import PathLike
 from gmds.learned_terms import LearnedTerms
 from gmds.network import Network
-from gmds.physics.linear import UnitResponses, linear_run, relaxed_field, relaxed_responses
+from gmds.physics.linear import UnitResponses, linear_field, linear_run, relaxed_responses
 from gmds.physics.loading import check_loading
 from gmds.protocol import Protocol
 from gmds.trajectory import Engine, Trajectory
@@ -55,7 +55,7 @@ class LinearEngine:
     def __call__(self, network: Network, protocol: Protocol | None = None) -> Trajectory:
         network, protocol = self._seen(network, protocol or Protocol())
         check_loading(network, protocol)
-        field, residual = relaxed_field(network, protocol, self.learn)
+        field, residual = linear_field(network, protocol, self.learn)
         return replace(linear_run(field, protocol), residual=residual)
 
     def unit_responses(self, network: Network, protocol: Protocol | None = None) -> UnitResponses:

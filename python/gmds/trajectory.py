@@ -36,10 +36,10 @@ class Trajectory:
 
     @classmethod
     def of(cls, *, deformation: Tensor, network: Network, **fields: Any) -> Self:
+        if deformation.shape[1] == network.dimension:
+            return cls(network=network, stretch=deformation, **fields)
         stretch, shear = deformation.tensor_split([network.dimension], dim=1)
-        return cls(
-            network=network, stretch=stretch, shear=shear if shear.numel() else None, **fields
-        )
+        return cls(network=network, stretch=stretch, shear=shear, **fields)
 
     @property
     def deformation(self) -> Tensor:

@@ -25,10 +25,8 @@ def random_network(seed=0):
 
 
 @pytest.mark.parametrize("n_beads", [1, 7, 600])
-@pytest.mark.parametrize("gradients", [False, True], ids=["fused kernels", "plain operators"])
-def test_the_fused_network_equals_the_trained_one(n_beads, gradients):
+def test_the_fused_network_equals_the_trained_one(n_beads):
     network, graph = random_network(), trial_graph(n_beads, 5 * n_beads)
-    graph.history.requires_grad_(gradients)
     expected = predict(network, graph)
     assert expected.abs().max() > 1e-3
     torch.testing.assert_close(predict(fuse(network), graph), expected, atol=1e-5, rtol=1e-4)

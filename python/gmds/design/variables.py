@@ -16,6 +16,7 @@ from gmds.design.zones import room_to_move
 from gmds.errors import InputError
 from gmds.network import Network
 from gmds.observables import Pocket
+from gmds.physics.relaxation import keep_unstressed
 from gmds.protocol import Protocol
 
 Array = NDArray[np.float64]
@@ -113,6 +114,9 @@ class Variables:
         one with prestress keeps each bond's strain. K l0 is constant but for the multiplier,
         and the energies and lengths of any other law scale as a spring's do.
         """
+        return keep_unstressed(self._applied(vector))
+
+    def _applied(self, vector: Tensor) -> Network:
         old = self.network
         moves, entries = vector.split([old.positions.numel(), len(old.bonds)])
         if self.removes:

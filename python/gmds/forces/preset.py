@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import torch
@@ -13,7 +12,8 @@ from gmds.forces.network import Answer, ForceNetwork
 from gmds.learned_terms import LearnedTerms
 from gmds.native import core
 from gmds.network import Network
-from gmds.physics.force_field import ForceField, Point
+from gmds.physics.compression import Frames
+from gmds.physics.force_field import ForceField
 from gmds.protocol import Protocol
 from gmds.simulator.implicit import ImplicitStepper
 from gmds.simulator.model_file import ModelFile, damaged
@@ -122,8 +122,8 @@ class ForcesPreset:
             warnings.warn(caution, RangeWarning, stacklevel=2)
         return structure.with_answer(answer)
 
-    def frames(self, field: ForceField, protocol: Protocol) -> Iterable[Point]:
-        return ImplicitStepper(field, protocol, tolerance=self.tolerance).frames()
+    def frames(self, field: ForceField, protocol: Protocol) -> Frames:
+        return ImplicitStepper(field, protocol, tolerance=self.tolerance).run()
 
     def design_protocol(self, protocol: Protocol) -> Protocol:
         return protocol

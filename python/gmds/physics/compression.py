@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from itertools import chain
 
 import torch
 
@@ -10,12 +11,13 @@ from gmds.learned_terms import Hidden, LearnedTerms
 from gmds.network import Network
 from gmds.physics.force_field import ForceField, Point
 from gmds.physics.loading import check_loading
-from gmds.physics.relaxation import relax
+from gmds.physics.relaxation import relaxed_field
 from gmds.protocol import Protocol
 from gmds.trajectory import Trajectory
 
-# Gives the `protocol.coarse_steps` frames that follow the state of rest.
-Stepping = Callable[[ForceField, Protocol], Iterable[Point]]
+# The `protocol.coarse_steps` frames that follow the state of rest, or a stack that starts with it.
+Frames = Iterable[Point] | Point
+Stepping = Callable[[ForceField, Protocol], Frames]
 
 
 def compress_with(
@@ -34,40 +36,40 @@ def compress_with(
     check_loading(network, protocol)
     if planar:
         require_planar(network, protocol, planar)
-    relaxed, residual = relax(network, protocol)
     mirrored = bool(planar and protocol.driven)
-    seen = protocol.replace(axis="x") if mirrored else protocol
-    field = ForceField(
-        along_x(relaxed, protocol) if mirrored else relaxed,
-        seen,
-        learn(relaxed, protocol.strain) if learn else None,
+    field, residual = relaxed_field(
+        network, protocol, (lambda relaxed: learn(relaxed, protocol.strain)) if learn else None
     )
-    run = replace(record(field, seen, stepping(field, seen)), residual=residual)
     if not mirrored:
-        return run
+        return record(field, protocol, stepping(field, protocol), residual)
+    relaxed, seen = field.network, protocol.replace(axis="x")
+    field = ForceField(along_x(relaxed, protocol), seen)
+    run = record(field, seen, stepping(field, seen), residual)
     swapped = {name: getattr(run, name).flip(-1) for name in ("stretch", "displacement")}
     return replace(run, network=relaxed, protocol=protocol, **swapped)
 
 
-def record(field: ForceField, protocol: Protocol, points: Iterable[Point]) -> Trajectory:
-    """The state of rest and the `points` that follow it, with their stress."""
-    frames, stresses = [field.rest], [field.driven_stress(field.rest)]
-    for point in points:
-        frames.append(point)
-        stresses.append(field.driven_stress(point))
-    stress = torch.stack(stresses)
+def record(
+    field: ForceField, protocol: Protocol, points: Frames, residual: float = 0.0
+) -> Trajectory:
+    """The frames, with their stress."""
+    if isinstance(points, Point):
+        (sites, deformation), stress = points, field.driven_stress(points)
+    else:  # each stress is taken while the pair list fits its frame
+        frames = [(*point, field.driven_stress(point)) for point in chain([field.rest], points)]
+        sites, deformation, stress = map(torch.stack, zip(*frames, strict=True))
     if not stress.isfinite().all():
         raise ConvergenceError("the compression became unstable: its stress is not finite")
-    sites, deformation = (torch.stack(values) for values in zip(*frames, strict=True))
-    displacement, rotations = sites.tensor_split([field.network.n_beads], dim=1)
+    beads = field.network.n_beads
     return Trajectory.of(
         network=field.network,
         protocol=protocol,
-        time=torch.linspace(0, protocol.duration, len(frames), dtype=torch.float64),
+        time=torch.linspace(0, protocol.duration, len(stress), dtype=torch.float64),
         deformation=deformation,
-        displacement=displacement,
+        displacement=sites[:, :beads] if field.learned else sites,
         stress=stress,
-        hidden=Hidden(field.learned, rotations) if field.learned else None,
+        residual=residual,
+        hidden=Hidden(field.learned, sites[:, beads:]) if field.learned else None,
     )
 
 

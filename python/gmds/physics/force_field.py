@@ -5,6 +5,7 @@ F (reference + u[to] − u[from]). The references and the terms' coefficients ar
 from the network, so gradients reach the network through those two tensors.
 """
 
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -27,7 +28,10 @@ STRUTS, CORNERS = (Law(row, "learned", "", (), False) for row in (core.STRUTS, c
 
 
 class Point(NamedTuple):
-    """A value for each unknown, or a derivative with respect to it."""
+    """A value for each unknown, or a derivative with respect to it.
+
+    A ForceField without pairs also takes a stack of frames.
+    """
 
     displacement: Tensor  # (N, D) u; with learned terms (2N, D)
     stretch: Tensor  # F, as gmds.cell takes it: λ, and then any shear
@@ -83,6 +87,17 @@ class ForceField:
         field = cls(run.network, run.protocol, run.hidden.terms if run.hidden else None)
         return field, Point(displacement, deformation)
 
+    def under(self, protocol: Protocol) -> "ForceField":
+        """The same forces with another loading. Supports are part of the native system."""
+        loading = Loading(self.network, protocol)
+        if loading.holds or self.loading.holds or self.learned:
+            return ForceField(self.network, protocol, self.learned)
+        other = copy(self)
+        other.loading, other.rest = loading, self.rest._replace(stretch=loading.identity)
+        if self.pairs and len(loading.names) != len(self.loading.names):
+            other._list_terms(other.rest, self._reach)
+        return other
+
     def gradient(self, point: Point) -> Point:
         """∂U/∂u and ∂U/∂F, differentiably."""
         self.move_to(point)
@@ -97,25 +112,39 @@ class ForceField:
         """(N, D) on the beads."""
         dimension, slopes = self.network.dimension, self.gradient(point).displacement
         if self.learned:
-            slopes = slopes.unflatten(0, (2, -1)).sum(dim=0)
+            slopes = slopes.unflatten(-2, (2, -1)).sum(dim=-3)
         return -slopes @ matrix(inverted(point.stretch, dimension), dimension)
 
     def stress(self, point: Point) -> Tensor:
         """The virial over the current volume, compression positive, for each entry of F."""
         dimension, slope = self.network.dimension, self.gradient(point).stretch
-        if len(slope) == dimension:
-            return -point.stretch * slope / (point.stretch * self.network.extent).prod()
-        virial = entries_of(matrix(slope, dimension) @ matrix(point.stretch, dimension).T)
-        return -virial / (point.stretch[:dimension] * self.network.extent).prod()
+        if slope.shape[-1] == dimension:
+            virial, edges = point.stretch * slope, point.stretch
+        else:
+            virial = entries_of(matrix(slope, dimension) @ matrix(point.stretch, dimension).mT)
+            edges = point.stretch[..., :dimension]
+        return -virial / (edges * self.network.extent).prod(dim=-1, keepdim=True)
 
     def driven_stress(self, point: Point) -> Tensor:
         """With the sign of the strain. If nothing is driven, the virial along x."""
         loading = self.loading
         if loading.gauge is not None:
-            return (self.forces(point) * loading.gauge).sum()
+            return (self.forces(point) * loading.gauge).sum(dim=(-2, -1))
         entry = loading.names.index(loading.driven or "x")
-        stress = self.stress(point)[entry]
+        stress = self.stress(point)[..., entry]
         return stress if entry < self.network.dimension else -stress
+
+    def link_stiffness(self) -> Tensor:
+        """Of each bond, in the order of the lists, and then each pair's ε/σ² or the like."""
+        network = self.network
+        parts = [network.stiffness]
+        if network.bond_laws:
+            parts = [network.stiffness[group.rows] for group in network.bond_groups()]
+        for law, _, _, wells in self.terms.lists:
+            if law.family == "pair":
+                size = [each.length for each in law.coefficients].index(1)
+                parts.append(wells[:, 0] / wells[:, size] ** 2)
+        return _joined(parts)
 
     def move_to(self, point: Point) -> None:
         """Make sure that the pair list holds every contact at `point`."""
@@ -148,9 +177,9 @@ class ForceField:
                     now.positions.detach(), now.edges.detach(), reach, network.periodic
                 )
             lists = lists + [TermList(*each) for each in pair_terms(network, self.pairs, *found)]
-        ends = torch.cat([each.ends for each in lists])
-        references = torch.cat([each.references for each in lists])
-        coefficients = torch.cat([each.coefficients.ravel() for each in lists])
+        ends = _joined([each.ends for each in lists])
+        references = _joined([each.references for each in lists])
+        coefficients = _joined([each.coefficients.ravel() for each in lists])
         counts = [(each.law.row, len(each.coefficients)) for each in lists]
         tables = native_tables(network.bond_laws.tables if network.bond_laws else ())
         system = (core.System2D if network.dimension == 2 else core.System3D)(
@@ -164,10 +193,17 @@ class ForceField:
             loading.held,
             loading.forces,
             self.learned.arm if self.learned else 1.0,
+            network.positions,
+            network.edges,
+            network.periodic,
         )
         self.terms = Terms(
             lists=lists, references=references, coefficients=coefficients, system=system
         )
+
+
+def _joined(parts: list[Tensor]) -> Tensor:
+    return parts[0] if len(parts) == 1 else torch.cat(parts)
 
 
 def _bonded_terms(network: Network) -> list[TermList]:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +15,11 @@ from gmds.learned_terms import Hidden, LearnedTerms
 from gmds.network import Network
 from gmds.physics.expansion import Expansion
 from gmds.physics.factorisation import Array
-from gmds.physics.force_field import ForceField
+from gmds.physics.force_field import ForceField, Point
 from gmds.physics.loading import Loading
-from gmds.physics.relaxation import NEWTON, deformed, relax
-from gmds.protocol import LennardJones, Protocol
+from gmds.physics.relaxation import free_field, may_stir, relaxed_field, relaxing, unrest
+from gmds.protocol import Protocol
 from gmds.trajectory import Trajectory
-from gmds.units import UNITS
 
 UNRELAXED = 1e-4  # a force on a bead, in K l0 of the mean bond
 Learn = Callable[[Network], LearnedTerms]
@@ -48,24 +46,25 @@ def relaxed_responses(
 ) -> UnitResponses:
     """`unit_responses` after the relaxation of `protocol`, whose loading plays no part."""
     require_periodic(network)
-    relaxing = _relaxing(protocol.units, protocol.lj, protocol.relax)
-    if not learn and _unrest(field := ForceField(network, relaxing)) is not None:
-        return _unit_responses(field, _free_edges(field))
-    return _unit_responses(relaxed_field(network, relaxing, learn)[0], None)
+    free = free_field(network, protocol)
+    if not learn and unrest(free) is not None:
+        return _unit_responses(free, _free_edges(free) if may_stir(free) else None)
+    return _unit_responses(linear_field(network, relaxing(protocol), learn)[0], None)
 
 
-def relaxed_field(
+def linear_field(
     network: Network, protocol: Protocol, learn: Learn | None = None
 ) -> tuple[ForceField, float]:
-    """The forces about the nearest equilibrium, and the largest force that is left there."""
-    free = ForceField(network, _relaxing(protocol.units, protocol.lj, protocol.relax))
-    if (residual := _unrest(free)) is None:
-        network, residual = relax(network, protocol)
-    elif free.terms.references.requires_grad or free.terms.coefficients.requires_grad:
-        network = deformed(network, Expansion.of(free).settled(free, _free_edges(free)))
-    field = ForceField(network, protocol, learn(network) if learn else None)
+    """`relaxed_field`, with one factorisation for the relaxation's derivative and the response."""
+    found = {}
+
+    def settle(free: ForceField) -> Point:
+        found[Expansion] = Expansion.of(free)
+        return found[Expansion].settled(free, _free_edges(free))
+
+    field, residual = relaxed_field(network, protocol, learn, settle)
     if not (learn or field.loading.holds):
-        field.terms.cache.update({k: v for k, v in free.terms.cache.items() if k is Expansion})
+        field.terms.cache.update(found)
     return field, residual
 
 
@@ -87,8 +86,7 @@ def linear_run(field: ForceField, protocol: Protocol) -> Trajectory:
         amounts = torch.cat([amounts, amounts.new_tensor([[protocol.duration, 0], [0, 1]])], dim=1)
     if loading.free_names:
         free = [loading.names.index(name) for name in loading.free_names]
-        pressure = protocol.pressure / UNITS[protocol.units].energy_to_pressure
-        wanted = -pressure * with_tilts(loading.identity, dimension) - rest
+        wanted = -loading.pressure * with_tilts(loading.identity, dimension) - rest
         missing = torch.stack([torch.zeros_like(wanted), wanted]) - amounts @ changes
         resistance = moves @ changes[:entries, free]
         if _principal_stiffnesses(resistance)[0] < expansion.slack:
@@ -199,23 +197,6 @@ def _warn_if_soft(stiffness: float, slack: float) -> None:
             GmdsWarning,
             stacklevel=4,
         )
-
-
-@lru_cache
-def _relaxing(units: str, lj: LennardJones | None, what: str) -> Protocol:
-    sides = "press" if what == "box" else "fixed"
-    return Protocol(units=units, lj=lj, axis="none", sides=sides, relax=what)
-
-
-def _unrest(field: ForceField) -> float | None:
-    """The largest force on a bead, or None if a relaxation has work to do."""
-    system, free = field.terms.system, field.loading.free.numpy()
-    on_beads, on_box = system.gradient_at_rest()
-    forces = on_beads.reshape(-1, field.network.dimension)
-    force = np.vecdot(forces, forces).max() ** 0.5
-    on_edges = np.abs(on_box[: len(free)] * free).max() / field.network.n_beads / system.mean_length
-    accepted = NEWTON.accuracy * system.mean_stiffness * system.mean_length
-    return float(force) if max(force, on_edges) <= accepted else None
 
 
 def _free_edges(field: ForceField) -> Array:

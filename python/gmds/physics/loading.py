@@ -1,4 +1,4 @@
-"""What a protocol does to one network: the differentiable twin of cpp/loading.h, with supports."""
+"""What a protocol does to one network: its box, as in cpp/loading.h, and its supports."""
 
 import warnings
 
@@ -45,10 +45,9 @@ class Loading:
         )
         # Whether some entries follow the free ones.
         self.tied = network.tilt is not None or (protocol.shears and bool(self.free_names))
+        self.pressure = protocol.pressure / UNITS[protocol.units].energy_to_pressure
         # The pressure's work is this times the change of det F.
-        self.load = (
-            protocol.pressure / UNITS[protocol.units].energy_to_pressure * network.box.prod()
-        )
+        self.load = self.pressure * network.box.prod()
 
         self.holds = supports.holds(network, protocol)
         self.held = self.velocities = self.forces = network.box.new_zeros(

@@ -1,4 +1,4 @@
-"""What the graph network sees: the differentiable twin of cpp/model/graph.cpp."""
+"""What a graph network sees. cpp/model/graph.cpp builds it, and for `paper` so does this."""
 
 from typing import Any, NamedTuple
 
@@ -32,42 +32,28 @@ class Graph(NamedTuple):
 
 
 def build_graph(
-    field: ForceField, point: Point, history: Tensor, step: float, damp: float, view: str = PLANAR
+    field: ForceField, point: Point, history: Tensor, step: float, damp: float
 ) -> Graph:
+    """In the planar view."""
     field.move_to(point)
     terms = field.terms
     if _Links not in terms.cache:
         terms.cache[_Links] = _links(field)
     links = terms.cache[_Links]
-    ends, edges = links.ends, links.invariants
-    if view == PLANAR or field.pairs:
-        start, end = links.ends[:, : len(links.references)]
-        relative = point.displacement.index_select(0, end) - point.displacement.index_select(
-            0, start
-        )
-        vectors = mapped(point.stretch, links.references + relative)
-        lengths = vectors.norm(dim=1, keepdim=True)
-        if view == PLANAR:
-            geometry = torch.cat([torch.cat([sign * vectors, lengths], dim=1) for sign in (1, -1)])
-            edges = torch.cat([(geometry / links.means[0]).float(), edges[:, 3:]], dim=1)
-        if field.pairs:
-            touching = (lengths[:, 0] < links.cutoffs).repeat(2)
-            ends, edges = ends[:, touching], edges[touching]
-    seen = history if view == PLANAR else _invariants(history)
+    ends, u = links.ends, point.displacement
+    start, end = ends[:, : len(links.references)]
+    relative = u.index_select(0, end) - u.index_select(0, start)
+    vectors = mapped(point.stretch, links.references + relative)
+    lengths = vectors.norm(dim=1, keepdim=True)
+    geometry = torch.cat([torch.cat([sign * vectors, lengths], dim=1) for sign in (1, -1)])
+    edges = torch.cat([(geometry / links.means[0]).float(), links.constants], dim=1)
+    if field.pairs:
+        touching = (lengths[:, 0] < links.cutoffs).repeat(2)
+        ends, edges = ends[:, touching], edges[touching]
     inertia = links.means[1:] * (step * step / field.masses.mean().item())
-    squares = seen.square().mean(dim=(0, 2))
-    return Graph(
-        seen,
-        ends,
-        edges,
-        torch.cat([squares, links.means, squares.new_tensor([step / damp]), inertia]),
-    )
-
-
-def _invariants(history: Tensor) -> Tensor:
-    lengths = torch.linalg.vector_norm(history, dim=2, keepdim=True) + 1e-40
-    along = history[:, -1:] / lengths[:, -1:].add(lengths[:, :1], alpha=1e-6)
-    return torch.cat([(history * along).sum(dim=2, keepdim=True), lengths], dim=2)
+    squares = history.square().mean(dim=(0, 2))
+    scales = torch.cat([squares, links.means, squares.new_tensor([step / damp]), inertia])
+    return Graph(history, ends, edges, scales)
 
 
 def predict(network: Any, graph: Graph, device: str = "cpu") -> Tensor:
@@ -84,28 +70,22 @@ class _Links(NamedTuple):
     """The part of the graph that stays the same from step to step."""
 
     ends: Tensor  # all links forwards, and then backwards
-    invariants: Tensor  # an invariant model's edge features, likewise
+    constants: Tensor  # the last two edge features, likewise
     references: Tensor  # forwards only
     cutoffs: Tensor
     means: Tensor  # rest length and stiffness
 
 
 def _links(field: ForceField) -> _Links:
-    network, loading = field.network, field.loading
+    network = field.network
     lists = [each for each in field.terms.lists if each.law.family != "angle"]
-    stiffness = [network.stiffness[group.rows] for group in network.bond_groups()]
-    cutoffs = [torch.full_like(network.stiffness, torch.inf)]
-    for law, _, _, wells in lists[len(stiffness) :]:
-        size = [each.length for each in law.coefficients].index(1)
-        stiffness.append(wells[:, 0] / wells[:, size] ** 2)
-        cutoffs.append(wells[:, -1].detach())
-    means, reach = torch.stack([network.mean_length, network.stiffness.mean()]), torch.cat(cutoffs)
-    supported = bool(loading.holds and (loading.held.any() or loading.forces.any()))
+    wells = [each.coefficients for each in lists if each.law.family == "pair"]
+    cutoffs = torch.cat(
+        [torch.full_like(network.stiffness, torch.inf), *(each[:, -1] for each in wells)]
+    ).detach()
+    means = torch.stack([network.mean_length, network.stiffness.mean()])
     ends = torch.cat([each.ends for each in lists]).T
+    constants = torch.stack([field.link_stiffness() / means[1], cutoffs.isfinite()], dim=1).float()
     references = torch.cat([each.references for each in lists])
-    setting = references.new_tensor([network.dimension - 2, supported]).expand(len(reach), 2)
-    own = [references.norm(dim=1) / means[0], torch.cat(stiffness) / means[1], reach.isfinite()]
-    features = torch.cat([setting, torch.stack(own, dim=1)], dim=1).float()
-    return _Links(
-        torch.cat([ends, ends.flip(0)], dim=1), features.repeat(2, 1), references, reach, means
-    )
+    both_ways = torch.cat([ends, ends.flip(0)], dim=1)
+    return _Links(both_ways, constants.repeat(2, 1), references, cutoffs, means)

@@ -2,19 +2,20 @@
 
 import math
 import typing
-from collections.abc import Iterable
-from functools import partial
+from functools import cached_property, partial
 
 import torch
 
 from gmds import registry
 from gmds.errors import InputError
 from gmds.io.atomic import PathLike
+from gmds.native import core
 from gmds.network import Network
-from gmds.physics.compression import compress_with
-from gmds.physics.force_field import ForceField, Point
+from gmds.physics.compression import Frames, compress_with
+from gmds.physics.force_field import ForceField
 from gmds.protocol import Protocol
 from gmds.simulator.fused import FusedNetwork
+from gmds.simulator.gates import Gates
 from gmds.simulator.graph import INVARIANT, PLANAR, predict
 from gmds.simulator.implicit import ImplicitStepper
 from gmds.simulator.model_file import ModelFile, read_model
@@ -26,8 +27,7 @@ WARMEST = 1e-4  # kT in K l0², where thermal strains reach 1%
 
 
 class Preset(typing.Protocol):
-    def frames(self, field: ForceField, protocol: Protocol) -> Iterable[Point]:
-        """The `protocol.coarse_steps` frames that follow the state of rest."""
+    def frames(self, field: ForceField, protocol: Protocol) -> Frames: ...
 
     def design_protocol(self, protocol: Protocol) -> Protocol:
         """What a design should simulate when `protocol` will validate it."""
@@ -119,14 +119,24 @@ class FastPreset:
             raise InputError(
                 "only a model that predicts the whole acceleration, such as paper, can skip ITPO"
             )
-        self.tolerance = tolerance
-        self.gates, self.view = None, model.view if model else INVARIANT
-        if model is not None:
-            network = FusedNetwork(model.weights, model.metadata["architecture"]["layers"])
-            self.gates = partial(predict, network.to(device), device=device)
+        self.model, self.device, self.tolerance = model, device, tolerance
+        self.view = model.view if model else INVARIANT
 
-    def frames(self, field: ForceField, protocol: Protocol) -> Iterable[Point]:
-        return ImplicitStepper(field, protocol, self.gates, self.tolerance, self.view).frames()
+    @cached_property
+    def gates(self) -> Gates | None:
+        if self.model is None:
+            return None
+        weights, layers = self.model.weights, self.model.metadata["architecture"]["layers"]
+        native = self.device == "cpu" and core.FusedNetwork.of(weights, layers)
+        return native or partial(
+            predict, FusedNetwork(weights, layers).to(self.device), device=self.device
+        )
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "gates"}
+
+    def frames(self, field: ForceField, protocol: Protocol) -> Frames:
+        return ImplicitStepper(field, protocol, self.gates, self.tolerance, self.view).run()
 
     def design_protocol(self, protocol: Protocol) -> Protocol:
         return protocol

@@ -15,8 +15,9 @@ from gmds.native import core
 from gmds.physics.compression import frames_along_x
 from gmds.physics.force_field import ForceField, Point
 from gmds.simulator.fast_network import WIDTH, FastNetwork, fuse
+from gmds.simulator.gates import Gates
 from gmds.simulator.graph import INVARIANT, PLANAR, Graph, predict
-from gmds.simulator.implicit import Gates, ImplicitStepper
+from gmds.simulator.implicit import ImplicitStepper
 from gmds.simulator.torchscript import write_model
 from gmds.training.loop import Schedule
 from gmds.trajectory import Trajectory
@@ -127,10 +128,11 @@ class Recipe:
             stride=round(share * run.protocol.md_steps),
             strain=share * run.protocol.strain * len(truth[0]),
         )
-        frames = zip(*ImplicitStepper(field, protocol, gates, view=self.view).frames(), strict=True)
+        parameters = list(self.network.parameters()) if gates else []
+        stepper = ImplicitStepper(field, protocol, gates, view=self.view, parameters=parameters)
         beads, box = (
-            (torch.stack(found) - expected)[BOOTSTRAP:]
-            for found, expected in zip(frames, truth, strict=True)
+            (found[1:] - expected)[BOOTSTRAP:]
+            for found, expected in zip(stepper.stacked(), truth, strict=True)
         )
         # A dump's centre of mass may drift, and that is no error of the model.
         if not field.loading.holds:

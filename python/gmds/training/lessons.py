@@ -3,7 +3,6 @@
 import math
 import warnings
 from abc import ABC, abstractmethod
-from dataclasses import replace
 
 from torch import Tensor
 
@@ -88,9 +87,9 @@ class RunLesson(Lesson):
     def _rollout(self, truth: Trajectory, terms: LearnedTerms | None) -> Trajectory:
         field = ForceField(self.network, truth.protocol, terms)
         stepper = ImplicitStepper(field, truth.protocol, tolerance=TOLERANCE)
-        stepper.newton = replace(stepper.newton, backward_reduction=BACKWARD_REDUCTION)
+        stepper.backward_reduction = BACKWARD_REDUCTION
         with warnings.catch_warnings(action="ignore", category=BranchWarning):
-            return record(field, truth.protocol, stepper.frames())
+            return record(field, truth.protocol, stepper.run())
 
 
 def _thinned(run: Trajectory, steps: int) -> Trajectory:
