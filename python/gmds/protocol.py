@@ -13,6 +13,9 @@ FEWEST_MD_STEPS = 1000
 AXES = ("x", "y", "z", "xy", "xz", "yz", "none")
 # Friction acts on all the motion of a sample in grips, and not only on its non-affine part.
 GRIPPED_RATE, GRIPPED_TIMESTEP = 1e-6, 0.1
+# Soft modes carry a push far. For them to keep up it is slow, whatever its strain, and has only as
+# much friction as ends their ringing.
+PUSH_DURATION, PUSH_FRICTION_TIMES, PUSH_TIMESTEP = 1e5, 50, 0.5
 # Stored protocols name these only where they are used, so that older files stay as they were.
 LATER_FIELDS = ("sides", "tilt", "grips", "push", "supports", "relax")
 
@@ -118,6 +121,7 @@ class Protocol:
                 f"strain must be a non-zero fraction between -1 and 1 (1% is 0.01), "
                 f"not {self.strain}"
             )
+        self._pace_loading()
         if self.md_steps < 1 and isinstance(self.timestep, Default) and self.stride is None:
             object.__setattr__(self, "timestep", Default(self.duration / FEWEST_MD_STEPS))
         if self.md_steps < 1:
@@ -146,13 +150,20 @@ class Protocol:
                 raise InputError(f"push takes two different atom ids, not {self.push}")
             if self.grips or self.shears or self.side_rule != "fixed" or self.tilt != "fixed":
                 raise InputError("push keeps the box fixed; leave out grips, axis, sides and tilt")
-        for name, usual, gripped in (
-            ("rate", Protocol.rate, GRIPPED_RATE),
-            ("timestep", Protocol.timestep, GRIPPED_TIMESTEP),
-        ):
-            value = getattr(self, name)
-            if (self.grips or self.push) and value is usual:
-                object.__setattr__(self, name, Default(gripped))
+
+    def _pace_loading(self) -> None:
+        def choose(name: str, value: float) -> None:
+            object.__setattr__(self, name, Default(f"{value:.9g}"))
+
+        if self.grips and self.rate is Protocol.rate:
+            choose("rate", GRIPPED_RATE)
+        if self.push and isinstance(self.rate, Default):
+            choose("rate", abs(self.strain) / PUSH_DURATION)
+        if self.push and isinstance(self.damp, Default):
+            choose("damp", self.duration / PUSH_FRICTION_TIMES)
+        if (self.grips or self.push) and self.timestep is Protocol.timestep:
+            longest = min(PUSH_TIMESTEP, self.duration / FEWEST_MD_STEPS)
+            choose("timestep", longest if self.push else GRIPPED_TIMESTEP)
 
     @property
     def driven(self) -> int:

@@ -39,7 +39,7 @@ from gmds.network import Network
 from gmds.observables import Pocket
 from gmds.physics.linear import require_periodic
 from gmds.physics.loading import check_loading
-from gmds.physics.scales import for_design, for_dynamics, for_responses
+from gmds.physics.scales import for_design, for_dynamics
 from gmds.protocol import Protocol
 from gmds.supports import select
 from gmds.trajectory import Engine
@@ -109,8 +109,6 @@ def optimize(
             protocol=protocol,
         )
 
-    if settings.respond:
-        protocol = for_responses(network, protocol)
     pocket = settings.pocket and Pocket.around(network, *settings.pocket)
     own = () if objective is None else terms_of(objective)
     goals = Goals(settings, protocol, pocket, curve, own, ratios)

@@ -36,10 +36,10 @@ KEPT_BATH, CHOSEN_BATH, CHOSEN_PISTON_BATH = (1e-14, 1e-9), 1e-11, 1e-8
 MOST_STEPS, CHOSEN_STEPS = 2e6, 1e5
 MOST_DESIGN_STEPS = 2e5  # a design is validated several times, and its bonds get stiffer
 FEWEST_DESIGN_SWING_TIMES = 25  # in a run; with fewer, friction decides the answer
+FEWEST_PUSH_SWING_TIMES = 4000  # with fewer, the far side of a sample lags
 # Where the pace is chosen, these hold in units of the swing time.
 PACE = {"rate": 1e-5, "damp": 10.0, "timestep": 0.02, "piston_damp": 1000.0}
-# Slow, and with little friction, which would hold back the soft modes that carry a push far.
-STATIC_PACE = {"rate": 1e-6, "damp": 200.0, "timestep": 0.05}
+SWING_TIME_OF_DEFAULTS = 10.0  # of `gmds network`, for which a push's pace is made
 
 
 @dataclass(frozen=True)
@@ -114,24 +114,12 @@ def _curvatures(network: Network, law: Law, coefficients: Tensor, lengths: Tenso
 def for_design(network: Network, protocol: Protocol) -> tuple[Protocol, str | None]:
     """A pace at which a design can be found and validated, and a note if it is a new one."""
     scales = Scales.of(network, protocol)
-    swing_times = 0.01 / protocol.rate / scales.swing_time
-    if swing_times < FEWEST_DESIGN_SWING_TIMES:
+    swing_times = protocol.replace(strain=0.01).duration / scales.swing_time
+    if swing_times < (FEWEST_PUSH_SWING_TIMES if protocol.push else FEWEST_DESIGN_SWING_TIMES):
         return _paced(protocol, scales, "too heavy to follow")
     if scales.fewest_steps(protocol.replace(strain=0.01)) > MOST_DESIGN_STEPS:
         return _paced(protocol, scales, "too quick for molecular dynamics at")
     return protocol, None
-
-
-def for_responses(network: Network, protocol: Protocol) -> Protocol:
-    """A pace at which a push has its static response, unless the protocol sets its own."""
-    if protocol.stride or not all(isinstance(getattr(protocol, n), Default) for n in STATIC_PACE):
-        return protocol
-    unit = _rounded_down(Scales.of(network, protocol).swing_time)
-    return protocol.replace(
-        rate=_tidy(STATIC_PACE["rate"] / unit),
-        damp=_tidy(STATIC_PACE["damp"] * unit),
-        timestep=Default(_tidy(STATIC_PACE["timestep"] * unit)),
-    )
 
 
 def for_dynamics(network: Network, protocol: Protocol) -> Protocol:
@@ -154,8 +142,12 @@ def _paced(protocol: Protocol, scales: Scales, why: str) -> tuple[Protocol, str 
     if protocol.stride is not None or not {"rate", "damp", "timestep"} <= set(open_times):
         return protocol, None
     unit = _rounded_down(scales.swing_time)
-    slower = PACE["rate"] / GRIPPED_RATE if protocol.grips or protocol.push else 1.0
+    slower = PACE["rate"] / GRIPPED_RATE if protocol.grips else 1.0
     pace = PACE | {"rate": PACE["rate"] / slower, "timestep": PACE["timestep"] * slower}
+    if protocol.push:
+        usual, swing = Protocol(push=protocol.push, strain=protocol.strain), SWING_TIME_OF_DEFAULTS
+        pace |= {"rate": usual.rate * swing, "damp": usual.damp / swing}
+        pace["timestep"] = usual.timestep / swing
     values = {n: _tidy(pace[n] / unit if n == "rate" else pace[n] * unit) for n in open_times}
     # Later fitting may still change the two that only molecular dynamics uses.
     paced = protocol.replace(
