@@ -25,6 +25,7 @@ from gmds.design import Design
 from gmds.design.objectives import Target
 
 SEEDS = (1001, 1002, 1003)
+RESPONSE_SEEDS = (2001, 2002, 2003)  # the search for responses was developed on the others
 POCKET_SHARE = 0.15
 POSITIONS = {"vary": "positions"}
 STIFFNESS = {"vary": "stiffness", "stiffness_range": (0.1, 1.9)}
@@ -72,6 +73,7 @@ def responses(*ratios: float) -> dict[str, Any]:
     turns = [math.tau * (k + 1) / (len(ratios) + 1) for k in range(len(ratios))]
     return {
         "network": {"finite": True},
+        "seeds": RESPONSE_SEEDS,
         "push": lambda network: rim_pair(network, 0),
         "respond": lambda network: [
             (*rim_pair(network, turn), ratio) for turn, ratio in zip(turns, ratios, strict=True)
@@ -133,7 +135,8 @@ def reading(design: Design, target: Target) -> str:
 
 def run(options: dict[str, Any], beads: int, seed: int, output: Path | None) -> dict[str, Any]:
     network = gmds.Network.jam(**{"n_beads": beads, **options.get("network", {})}, seed=seed)
-    options = {k: v(network) if callable(v) else v for k, v in options.items() if k != "network"}
+    given = {k: v for k, v in options.items() if k not in ("network", "seeds")}
+    options = {k: v(network) if callable(v) else v for k, v in given.items()}
     searched = []
 
     def note_time(_done: int, _total: int, remark: str) -> None:
@@ -164,7 +167,11 @@ def report(tasks: dict[str, Any], beads: int, seeds: tuple[int, ...], output: Pa
         number, title, seed = job
         return run(tasks[title], beads, seed, output and output / f"{number}-{seed}")
 
-    jobs = [(number, title, seed) for number, title in enumerate(tasks) for seed in seeds]
+    jobs = [
+        (number, title, seed)
+        for number, title in enumerate(tasks)
+        for seed in tasks[title].get("seeds", seeds)
+    ]
     with progress("designs") as advance:
         results = [outcome.result() for outcome in parallel.spread(work, jobs, progress=advance)]
     rows = []

@@ -9,10 +9,14 @@ import gmds
 from design.geometry import QUICK
 from gmds.connectivity import find_pieces
 from gmds.design import Target, targets
+from gmds.design.annealing import annealed
 from gmds.design.flips import DOUBT, Flips
+from gmds.design.frame import Frame
+from gmds.design.locks import largest_responses
 from gmds.design.rigidity import shares
 from gmds.design.step import LinearModel
-from gmds.observables import bond_virials
+from gmds.design.variables import Variables
+from gmds.observables import bond_virials, pair_response
 
 STATIC = {"vary": "bonds", "engine": "linear", "validate": False}
 NONE = np.zeros(0, dtype=np.int64)
@@ -115,8 +119,38 @@ def test_a_far_pair_opposes_the_push(sample):
     push, pair = left[:2].tolist(), right[:2].tolist()
     design = gmds.optimize(sample, push=push, respond=(*pair, -1), **STATIC)
     run = gmds.compress(design.network, engine="linear", push=push)
-    assert gmds.observables.pair_response(run, *pair) == pytest.approx(-1, abs=0.05)
+    assert pair_response(run, *pair) == pytest.approx(-1, abs=0.05)
     assert_only_pruned(design)
+
+
+def small_push(network, push, pairs):
+    run = gmds.compress(network, engine="linear", push=push, strain=1e-6)
+    return [pair_response(run, *pair[:2]).item() for pair in pairs]
+
+
+def test_annealing_gives_several_responses_within_the_rules(sample):
+    x, y = sample.positions.T
+    push, *pairs = (sample.ids[each.argsort()[[0, 3]]].tolist() for each in (x, -x, y, -y))
+    respond = [(*pair, ratio) for pair, ratio in zip(pairs, (0.5, -0.5, 0.5), strict=True)]
+    variables = Variables(sample, "bonds", (1, 1))
+    frame = Frame(variables, variables.start())
+    *_, rows = annealed(frame, np.flatnonzero(frame.spare), push, respond, np.random.default_rng(0))
+    pruned = sample.without_bonds(torch.from_numpy(rows))
+    assert small_push(pruned, push, pairs) == pytest.approx([0.5, -0.5, 0.5], abs=0.15)  # a start
+    assert (frame.flipped(rows).excess >= frame.excess.clip(max=0)).all()
+    assert np.linalg.matrix_rank(rigidity_matrix(pruned), 1e-7) == 2 * sample.n_beads - 3
+
+
+def test_a_pair_on_a_bond_that_must_stay_is_called_locked(sample):
+    variables = Variables(sample, "bonds", (1, 1))
+    staying = sample.bonds[~Frame(variables, variables.start()).spare]
+    pair = sample.ids[staying[sample.positions[staying[:, 0], 0].argmax()]].tolist()
+    push = sample.ids[sample.positions[:, 0].argsort()[:2]].tolist()
+    (bound,) = largest_responses(variables, push, [pair])
+    design = gmds.optimize(sample, push=push, respond=(*pair, 2), epochs=10, **STATIC)
+    assert 0 < small_push(design.network, push, [pair])[0] < bound < 1
+    assert f"Atoms {pair[0]} and {pair[1]} are locked" in design.reason
+    assert f"±{bound:.2f}" in design.reason
 
 
 def test_a_pocket_sheds_load_and_nothing_else_changes(small):

@@ -1,5 +1,6 @@
 """Isotropy, moduli, responses to a push and curves of ν, each measured again by plain LAMMPS."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -91,16 +92,46 @@ def test_two_pairs_respond_to_a_push(tmp_path):
     push, follows, opposes = order[:2], order[-2:], order[-4:-2]
     pairs = ("--respond", *follows, 1, "--respond", *opposes, -1)
     run("gmds", "design", "net.data", "--push", *push, *pairs, "-o", "out", cwd=tmp_path)
-    pace = {"rate": 5e-8, "damp": 3000, "timestep": 1.0}  # slower than the design's own
-    measured = gmds.compress(tmp_path / "out" / "network.data", engine="lammps", push=push, **pace)
-    found = [pair_response(measured, *pair).item() for pair in (follows, opposes)]
-    assert found == pytest.approx([1, -1], abs=0.05)
+    slower = {"engine": "lammps", "rate": 5e-8, "damp": 3000, "timestep": 1.0}
+    for options in (slower, {}, {"strain": 1e-4}):
+        measured = gmds.compress(tmp_path / "out" / "network.data", push=push, **options)
+        found = [pair_response(measured, *pair).item() for pair in (follows, opposes)]
+        assert found == pytest.approx([1, -1], abs=0.05)
     with pytest.warns(gmds.GmdsWarning, match="to a slow, small push"):
         options = {"respond": [(*follows, 1)], "rate": 1e-5, "epochs": 0, "validate": False}
         gmds.optimize(tmp_path / "out" / "network.data", push=push, **options)
     rows = torch.isin(SAMPLE.ids, torch.tensor([*push, *follows, *opposes]))
     designed = gmds.Network.read(tmp_path / "out" / "network.data")
     torch.testing.assert_close(designed.positions[rows], SAMPLE.positions[rows])
+
+
+def far_pairs():
+    order = SAMPLE.ids[SAMPLE.positions[:, 0].argsort()].tolist()
+    return order[:2], order[-2:]
+
+
+def test_the_small_push_gives_way_to_the_stated_one():
+    def biased(network, protocol):
+        run = gmds.LinearEngine()(network, protocol)
+        return dataclasses.replace(
+            run, displacement=run.displacement + bias * run.strain[:, None, None]
+        )
+
+    push, pair = far_pairs()
+    bias = SAMPLE.positions * torch.isin(SAMPLE.ids, torch.tensor(pair))[:, None] * -0.3
+    options = {"strain": 1e-6, "validate": False}  # too small for a detour by large rotations
+    design = gmds.optimize(
+        SAMPLE, push=push, respond=(*pair, 0.0), engine=biased, vary="stiffness", **options
+    )
+    small = gmds.compress(design.network, engine="linear", push=push, strain=1e-6)
+    assert design.target_met and pair_response(small, *pair).item() == pytest.approx(-0.3, abs=0.02)
+
+
+def test_a_sheet_responds_to_a_push():
+    push, pair = far_pairs()
+    design = gmds.optimize(SAMPLE, push=push, respond=(*pair, -0.5), sheet=0.12, validate=False)
+    run = gmds.compress(design.network, engine="linear", sheet=0.12, push=push, strain=1e-6)
+    assert pair_response(run, *pair).item() == pytest.approx(-0.5, abs=0.05)
 
 
 def test_a_curve_of_the_ratio_from_a_spreadsheet(tmp_path):

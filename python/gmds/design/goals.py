@@ -34,7 +34,8 @@ RECORDED = {
     "youngs_modulus": observables.youngs_modulus,
 }
 OF_TENSOR = ("poisson_min", "poisson_max", "bulk_modulus", "shear_modulus", "stiffness")
-RESERVED = ("stiffness", "strain", "stress", "engine", "cost", "miss", "floor_miss", "rmsd")
+OF_SEARCH = ("cost", "miss", "floor_miss", "static_miss", "rmsd")
+RESERVED = ("stiffness", "strain", "stress", "engine", *OF_SEARCH)
 
 
 @dataclass(frozen=True)

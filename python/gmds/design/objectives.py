@@ -114,6 +114,7 @@ class Target(Term):
     at_least: bool = False
     required: bool = True  # if not, it only steers: it is neither waited for nor confirmed
     steers: bool = True  # if not, it is only waited for and confirmed
+    static: bool = False  # if so, a slow and small load is steered to the same value, if it can be
     slope: float = 0.0
     curvature: float = 0.0
     strain: Tensor | None = None  # where the points of a curve lie

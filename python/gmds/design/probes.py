@@ -1,5 +1,6 @@
 """Measuring a network for a design: by compressions, by its elastic tensor, or by both."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -10,12 +11,15 @@ from gmds.cell import ENTRIES
 from gmds.design.objectives import Term
 from gmds.elasticity import Elasticity
 from gmds.engines import LinearEngine
+from gmds.errors import ConvergenceError, GmdsWarning
 from gmds.network import Network
 from gmds.observables import poisson_ratio, youngs_modulus
 from gmds.protocol import Protocol
 from gmds.trajectory import Engine, Trajectory
 
 Tensors = Callable[[Network, Protocol], Elasticity]
+
+SMALL_LOAD = 1e-4  # of the stated one
 
 
 class Responses(NamedTuple):
@@ -66,6 +70,24 @@ class Probe:
     def for_terms(self, network: Network, protocol: Protocol, terms: Sequence[Term]) -> Responses:
         axes = max((1 + term.across for term in terms if not term.of_tensor), default=0)
         return self(network, protocol, axes, any(term.of_tensor for term in terms))
+
+
+def static_run(engine: Engine, network: Network, protocol: Protocol) -> Trajectory:
+    """A slow, small load. At the full strain, a pair that only turns would seem to lengthen."""
+    small = protocol.replace(strain=SMALL_LOAD * protocol.strain, rate=SMALL_LOAD * protocol.rate)
+    with warnings.catch_warnings(action="ignore", category=GmdsWarning):
+        return LinearEngine.like(engine)(network, small)
+
+
+def has_static_run(engine: Engine, network: Network, protocol: Protocol) -> bool:
+    """Not if the network is floppy, or carries other loads, which would outweigh a small one."""
+    if any(each.force or any(each.velocity or ()) for each in protocol.supports):
+        return False
+    try:
+        static_run(engine, network, protocol)
+    except ConvergenceError:
+        return False
+    return True
 
 
 def compress_axes(

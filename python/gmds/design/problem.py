@@ -1,6 +1,6 @@
 """Simulating a trial design, and the derivatives of what is measured on it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,18 +9,21 @@ import torch
 from torch import Tensor
 
 from gmds.design.objectives import Target, Term
-from gmds.design.probes import Probe, Responses
+from gmds.design.probes import Probe, Responses, has_static_run, static_run
 from gmds.design.probes import compress_axes as compress_axes
 from gmds.design.region import Region
 from gmds.design.rows import in_rows_of
 from gmds.design.step import LinearModel
 from gmds.design.variables import Array
 from gmds.errors import ConvergenceError, InputError
+from gmds.network import Network
 from gmds.protocol import Protocol
 from gmds.trajectory import Engine, Trajectory
 
 # For each target: what the engine predicted, and what was then measured, on one design.
 Calibration = dict[str, tuple[Any, Any]]
+
+STATIC_SLACK = 2.0  # the tolerance under a small load, over that under the stated one
 
 
 @dataclass(frozen=True)
@@ -28,9 +31,10 @@ class Trial:
     vector: Tensor
     responses: Responses
     values: dict[str, Tensor]  # of each term, calibrated
-    residuals: list[Tensor]  # of each target
+    residuals: list[Tensor]  # of each target, and then of each static one
     cost: float
     miss: float  # the worst target's, in tolerances
+    static_miss: float  # the same under a small load; 0 once that has given way
 
     @property
     def trajectory(self) -> Trajectory:
@@ -51,6 +55,14 @@ class Problem:
     @property
     def targets(self) -> list[Target]:
         return [term for term in self.terms if isinstance(term, Target)]
+
+    @cached_property
+    def static_targets(self) -> list[Target]:
+        """Without them, a search gets its response from a chain of bonds that buckles."""
+        wanted = [target for target in self.targets if target.static]
+        if wanted and has_static_run(self.engine, self.region.variables.network, self.protocol):
+            return [replace(each, tolerance=STATIC_SLACK * each.tolerance) for each in wanted]
+        return []
 
     @property
     def losses(self) -> list[Term]:
@@ -105,14 +117,25 @@ class Problem:
             term.cost(values[term.name]).item() * (1 if isinstance(term, Target) else loss_weight)
             for term in self.terms
         ]
+        static = self._static_values(network)
+        # Like the losses, they give way to the stated targets.
+        steering = [loss_weight**0.5 * target.residuals(value) for target, value in static]
+        misses = [target.miss(value) for target, value in static if loss_weight == 1]
         return Trial(
             leaf,
             responses,
             values,
-            residuals=[target.residuals(values[target.name]) for target in self.targets],
-            cost=sum(costs),
+            residuals=[target.residuals(values[target.name]) for target in self.targets] + steering,
+            cost=sum(costs) + sum(each.square().sum().item() for each in steering),
             miss=self.miss(values),
+            static_miss=max(misses, default=0.0),
         )
+
+    def _static_values(self, network: Network) -> list[tuple[Target, Tensor]]:
+        if not self.static_targets:
+            return []
+        run = static_run(self.engine, network, self.protocol)
+        return [(target, target.read(run)) for target in self.static_targets]
 
     @torch.enable_grad()
     def linearise(self, trial: Trial, loss_weight: float) -> LinearModel:
@@ -126,7 +149,7 @@ class Problem:
 
         rows = [
             (r, t.at_least)
-            for t, own in zip(self.targets, trial.residuals, strict=True)
+            for t, own in zip(self.targets + self.static_targets, trial.residuals, strict=True)
             for r in own
         ]
         costs = [loss.cost(trial.values[loss.name]) for loss in self.losses]

@@ -11,6 +11,7 @@ from gmds.design.checkpoint import Checkpoint, Progress
 from gmds.design.frame import Frame
 from gmds.design.goals import Goals, Measurement
 from gmds.design.judges import Advance, Judge
+from gmds.design.locks import locked
 from gmds.design.probes import Probe
 from gmds.design.problem import Calibration, Problem
 from gmds.design.region import Region
@@ -83,7 +84,7 @@ class Procedure:
         epochs = self.goals.settings.epochs
         origin, saved = time.perf_counter() - progress.design_seconds, -SECONDS_BETWEEN_SAVES
         kept, removes = progress, self.region.variables.removes
-        method = pruning.method(problem, self.goals.settings.seed) if removes else None
+        method = pruning.method(problem, self.goals.settings) if removes else None
         try:
             for state in descend(problem, progress.state, epochs, method):
                 progress = progress.replace(
@@ -145,6 +146,7 @@ class Procedure:
             out_of_epochs=state.epoch >= settings.epochs,
             judge=self.judge.title if self.judge else "",
             binding=binding,
+            locked=locked(variables, self.goals.protocol.push, settings.respond),
         )
         return Design(
             network=network,

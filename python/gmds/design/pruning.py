@@ -15,11 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gmds.design.annealing import Respond, annealed
 from gmds.design.flips import Flips, single_gains
 from gmds.design.frame import LEAST_BACKING, SOLVED_AT_ONCE, Frame
 from gmds.design.limits import Indices
+from gmds.design.locks import locked
 from gmds.design.problem import Problem, Trial
 from gmds.design.search import Method, Reached
+from gmds.design.settings import Settings
 from gmds.design.state import State
 from gmds.design.step import LinearModel
 from gmds.design.variables import REMOVED, Array, Mask
@@ -31,9 +34,12 @@ MOST_AT_ONCE, SMALL_SET = 0.01, 4  # a share of the bonds, or this many if that 
 SETS_PER_SIZE, MOST_TRIALS = 3, 8
 KEPT_PROMISE = 0.3  # no set is simulated that promises less than this share beyond the best so far
 RANDOM_START, MOST_AT_RANDOM = 0.025, 100  # a share of the bonds, and a number
+GREEDY_PAIRS = 2  # up to so many responses, a first search from the input removes fewer bonds
+ANNEALINGS = 4  # for each start; only a simulation tells which holds at the stated strain
+MOST_ANNEALED = 1000  # bonds; each flip takes the square of their number
 REST = (3, 10)  # epochs
 PATIENCE, PATIENCE_PER_TERM = 15, 5  # epochs
-STALLED_TARGETS, SCRAMBLES = 0.05, 8
+STALLED_TARGETS, SCRAMBLES, STATIC_SCRAMBLES = 0.05, 8, 3
 FAINT = 1e-9  # a multiplier that changes nothing, but has a gradient
 SAMPLED = 4  # bonds whose return is simulated in an epoch, where no gradient predicts it
 JITTER = 0.02  # of the prices, so that the seed decides between flips that are nearly as good
@@ -45,20 +51,27 @@ class Proposal(NamedTuple):
     promise: float  # the predicted change of the cost, with the price
 
 
-def method(problem: Problem, seed: int) -> Method:
+def method(problem: Problem, settings: Settings) -> Method:
     """A search that stalls has spent its spare bonds badly, so it soon starts again."""
     patience = PATIENCE + PATIENCE_PER_TERM * len(problem.terms)
-    return Method(partial(_epoch, seed), patience, STALLED_TARGETS, SCRAMBLES)
+    # Annealing and locks know only the springs.
+    respond = () if getattr(problem.engine, "learns_forces", False) else settings.respond or ()
+    hopeless = locked(problem.region.variables, problem.protocol.push, respond)
+    epoch = partial(_epoch, settings.seed, respond)
+    return Method(epoch, patience, STALLED_TARGETS, 0 if hopeless else SCRAMBLES, STATIC_SCRAMBLES)
 
 
 def _epoch(
-    seed: int, problem: Problem, state: State, trial: Trial, _: LinearModel | None
+    seed: int, respond: Respond, problem: Problem, state: State, trial: Trial, _: LinearModel | None
 ) -> Reached:
     random = np.random.default_rng([seed, state.epoch])
-    propose = _proposals
-    if state.scrambles and not state.vector.any():
-        state, propose = replace(state, activity=0 * state.activity), _random_start
-    proposals = sorted(propose(problem, state, trial, random), key=attrgetter("promise"))
+    proposals: list[Proposal] = []
+    crowded = state.epoch == 0 and len(respond) > GREEDY_PAIRS
+    if crowded or (state.scrambles and not state.vector.any()):
+        state = replace(state, activity=0 * state.activity)
+        proposals += _starts(problem, state, trial, respond, random)
+    if not proposals:
+        proposals = sorted(_proposals(problem, state, trial, random), key=attrgetter("promise"))
     best, least = None, np.inf
     for rows, price, promise in proposals[:MOST_TRIALS]:
         if least <= promise + KEPT_PROMISE * abs(promise):
@@ -76,16 +89,23 @@ def _epoch(
     return replace(state, vector=vector, activity=resting), best, None
 
 
-def _random_start(
-    problem: Problem, state: State, trial: Trial, random: np.random.Generator
+def _starts(
+    problem: Problem, state: State, trial: Trial, respond: Respond, random: np.random.Generator
 ) -> Iterator[Proposal]:
     """Some bonds that matter, for better or worse. The greedy first choices have led nowhere."""
     frame = Frame(variables := problem.region.variables, state.vector)
     weights = np.abs(problem.linearise(trial, state.loss_weight).gradient()[~variables.is_move])
     rows = np.flatnonzero(frame.free)
     odds = weights[rows] / random.exponential(size=len(rows))
+    rows = rows[np.argsort(-odds, kind="stable")]
+    if respond and problem.protocol.push:
+        rows = rows[frame.spare[rows]][:MOST_ANNEALED]
+        for _ in range(ANNEALINGS):
+            for chosen in annealed(frame, rows, problem.protocol.push, respond, random):
+                yield Proposal(chosen, 0.0, -2 * trial.cost)  # beyond any gain, so all are tried
+        return
     count = min(math.ceil(RANDOM_START * len(rows)), MOST_AT_RANDOM)
-    for row in rows[np.argsort(-odds, kind="stable")][:count, None]:
+    for row in rows[:count, None]:
         if frame.spare[row].all() and frame.holds_without(row, frame.shares(row)):
             frame = frame.flipped(row)
     if frame.removed.any():
@@ -102,18 +122,19 @@ def _proposals(
     if not known.any():
         return
     rows = _shortlist(slopes, np.flatnonzero(known), random)
-    shared = frame.shares(rows)
-    backing = 1 + np.where(removed[rows], 1, -1) * shared.diagonal()
-    safe = backing >= LEAST_BACKING
-    rows, backing, shared = rows[safe], backing[safe], shared[safe][:, safe]
+    shared, loaded = frame.shares_in_push(rows, problem.protocol.push)
+    signs = np.where(removed[rows], 1, -1)
+    safe = 1 + signs * shared.diagonal() >= LEAST_BACKING
+    rows, shared, loaded = rows[safe], shared[safe][:, safe], loaded[safe][:, safe]
     if not len(rows):
         return
+    backing = 1 + signs[safe] * loaded.diagonal()
 
     effects = _columns(slopes, rows, np.where(measured[rows], 1, 1 / backing))
     worth = max(single_gains(effects).max(), np.square(slopes.counted()).sum() / len(removed))
     jitter = JITTER * random.normal(size=len(rows))
     prices = worth * (FLIP_PRICE + jitter - SOFTENING_PRICE * np.log(backing))
-    coupling = np.abs(shared) / np.sqrt(np.outer(backing, backing))
+    coupling = np.abs(loaded) / np.sqrt(np.outer(backing, backing))
     ends = variables.network.bonds.numpy()[rows]
     for first in ends.T:  # one flip at a bead, so that none falls below its fewest bonds
         for second in ends.T:

@@ -112,6 +112,7 @@ class Verdict:
     out_of_epochs: bool
     binding: Sequence[str]  # the limits in touch
     judge: str = "LAMMPS"
+    locked: str | None = None  # why no search can succeed
 
     def reason(self) -> str | None:
         if self.rounds and all("error" in record for record in self.rounds):
@@ -120,6 +121,8 @@ class Verdict:
         return f"{'; '.join(misses)}. {self._cause()}" if misses else None
 
     def _cause(self) -> str:
+        if self.locked and not self.converged:
+            return self.locked
         if self.converged:
             return (
                 f"The engine expected to meet the target, but {self.judge} disagreed. Allow more "

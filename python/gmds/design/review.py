@@ -3,7 +3,7 @@
 import warnings
 from contextlib import suppress
 
-from gmds.design.probes import Probe
+from gmds.design.probes import Probe, has_static_run, static_run
 from gmds.design.result import Design
 from gmds.design.settings import Settings
 from gmds.elasticity import Elasticity
@@ -31,15 +31,15 @@ def cautions_about(design: Design, estimator: Engine) -> list[Warning]:
         for run in goals.responses(Probe.of(estimator), design.network).runs:
             if not isinstance(estimator, LinearEngine):
                 check_friction(run)
-                _check_responses(run, goals.settings, estimator)
+            _check_responses(run, goals.settings, estimator)
     found = {str(each.message): each.message for each in raised}
     return [message for message in found.values() if isinstance(message, GmdsWarning)]
 
 
 def _check_responses(run: Trajectory, settings: Settings, estimator: Engine) -> None:
-    if not settings.respond:
+    if not (settings.respond and has_static_run(estimator, run.network, run.protocol)):
         return
-    static = LinearEngine.like(estimator)(run.network, run.protocol)
+    static = static_run(estimator, run.network, run.protocol)
     for first, second, _ in settings.respond:
         found, settled = (pair_response(each, first, second).item() for each in (run, static))
         if abs(found - settled) > STATIC_RESPONSE:

@@ -25,10 +25,11 @@ GROW, EASE, SHRINK = 1.3, 0.9, 0.5  # the radius after a good, a poor and a refu
 FLAT = 1e-6  # a gradient, over the cost, that is only the solver's rounding
 RECENT = 10  # epochs
 
-PRECISE, CLOSE = 0.1, 0.5  # misses, in tolerances
+PRECISE, CLOSE, SAFE = 0.1, 0.5, 0.8  # misses, in tolerances
 PATIENCE = 60  # epochs
 STALLED_TARGETS, STALLED_LOSSES = 0.02, 0.01  # gains within the patience
 SMALLEST_LOSS_WEIGHT = 1e-12
+YIELDED = 0.01  # the weight of the static targets, once they have given way
 APPROACH = 0.7  # what recent epochs must leave of a miss, at most, when there are losses too
 SCRAMBLES = 3
 
@@ -43,6 +44,7 @@ class Method:
     patience: int = PATIENCE
     stalled_targets: float = STALLED_TARGETS
     scrambles: int = SCRAMBLES
+    static_scrambles: int = 0  # of those, before the static targets give way to the stated ones
 
 
 def descend(
@@ -94,7 +96,7 @@ def _epoch(problem: Problem, state: State, trial: Trial, model: LinearModel | No
         try:
             new = problem.simulate(vector, state.calibration, state.loss_weight)
             if new.cost < to_beat:
-                arrived = new.miss <= PRECISE and not problem.losses
+                arrived = max(new.miss, new.static_miss) <= PRECISE and not problem.losses
                 new_model = None if arrived else problem.linearise(new, state.loss_weight)
                 growth = GROW if trial.cost - new.cost > abs(model.gain(step)) / 2 else EASE
                 radius = min(LARGEST_RADIUS, growth * state.radius)
@@ -136,8 +138,8 @@ def _finished(problem: Problem, state: State, method: Method) -> bool:
     if not (past := state.comparable):
         return False
     if not problem.losses:
-        lingering = any(entry["miss"] <= CLOSE for entry in past[:-RECENT])
-        if state.best_miss <= (CLOSE if lingering else PRECISE):
+        lingering = any(_worst(entry) <= CLOSE for entry in past[:-RECENT])
+        if _worst(state.best_entry) <= (CLOSE if lingering else PRECISE):
             return True
     elif len(past) > RECENT and state.loss_weight > SMALLEST_LOSS_WEIGHT:
         misses = [entry["miss"] for entry in past]
@@ -161,9 +163,13 @@ def _another_try(problem: Problem, state: State, method: Method) -> State | None
     variables = problem.region.variables
     curved = any(target.goal.numel() > 1 and not target.of_tensor for target in problem.targets)
     tunable = bool(variables.free[~variables.is_move].any())
-    rugged = curved or variables.removes
-    worthwhile = state.best_miss > 1 and rugged and tunable and state.scrambles < method.scrambles
-    return state.scrambled(variables) if worthwhile else None
+    rugged = curved or variables.removes or bool(problem.static_targets)
+    worst, static = _worst(state.best_entry), state.best_entry.get("static_miss", 0.0)
+    # The static targets weigh less. If they miss by more, the two loads ask for different designs.
+    torn = static > state.best_miss and state.scrambles >= method.static_scrambles
+    if worst > 1 and rugged and tunable and state.scrambles < method.scrambles and not torn:
+        return state.scrambled(variables)
+    return state.restarted(loss_weight=YIELDED) if static and state.best_miss > SAFE else None
 
 
 def _recorded(problem: Problem, state: State, trial: Trial) -> State:
@@ -177,10 +183,16 @@ def _recorded(problem: Problem, state: State, trial: Trial) -> State:
     entry |= {name: value.item() for name, value in trial.values.items() if value.numel() == 1}
     if floors := [t.miss(trial.values[t.name]) for t in problem.targets if t.at_least]:
         entry["floor_miss"] = max(floors)
+    if problem.static_targets:
+        entry["static_miss"] = trial.static_miss
     state = replace(state, history=(*state.history, entry))
     if state.best_epoch is None or _rank(entry) < _rank(state.history[state.best_epoch]):
         return replace(state, best=state.vector, best_epoch=state.epoch)
     return state
+
+
+def _worst(entry: dict[str, float]) -> float:
+    return max(entry["miss"], entry.get("static_miss", 0.0))
 
 
 def _rank(entry: dict[str, float]) -> tuple[float, ...]:
@@ -188,5 +200,6 @@ def _rank(entry: dict[str, float]) -> tuple[float, ...]:
         max(1, entry.get("floor_miss", 0)),
         entry["miss"] > 1,
         entry["miss"] > CLOSE,
+        _worst(entry) > CLOSE,
         entry["cost"],
     )

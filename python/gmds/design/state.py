@@ -50,8 +50,12 @@ class State:
         return self.history[self.since :]
 
     @property
+    def best_entry(self) -> dict[str, float]:
+        return {"miss": np.inf} if self.best_epoch is None else self.history[self.best_epoch]
+
+    @property
     def best_miss(self) -> float:
-        return np.inf if self.best_epoch is None else self.history[self.best_epoch]["miss"]
+        return self.best_entry["miss"]
 
     def restarted(self, **changes: Any) -> Self:
         """For going on from the best design with a changed cost."""

@@ -14,6 +14,7 @@ from gmds.elasticity import Elasticity
 from gmds.observables import Pocket
 from gmds.trajectory import Trajectory
 
+RESPONSE_TOLERANCE = 0.05
 FLOOR_WEIGHT = 100.0  # so that a floor does not give way to a target that is out of reach
 
 
@@ -80,10 +81,12 @@ def poisson_curve(strain: Tensor, ratios: Tensor, *, tolerance: float = 0.03) ->
     return Target("poisson_curve", measure, ratios, tolerance, strain=strain)
 
 
-def response(first: int, second: int, value: float, *, tolerance: float = 0.05) -> Target:
+def response(
+    first: int, second: int, value: float, *, tolerance: float = RESPONSE_TOLERANCE
+) -> Target:
     """The strain between two atom ids, over the pushed pair's: +1 follows it, and −1 opposes."""
     measure = partial(observables.pair_response, first=first, second=second)
-    return Target(f"response_{first}_{second}", measure, value, tolerance)
+    return Target(f"response_{first}_{second}", measure, value, tolerance, static=True)
 
 
 def stress_curve(
