@@ -14,6 +14,7 @@ import torch
 
 from gmds.design.annealing import Respond
 from gmds.design.frame import Frame
+from gmds.design.problem import Problem
 from gmds.design.rigidity import beads_of, shares
 from gmds.design.targets import RESPONSE_TOLERANCE
 from gmds.design.variables import Variables
@@ -38,13 +39,10 @@ def largest_responses(
     ]
 
 
-def locked(
-    variables: Variables,
-    push: Sequence[int] | None,
-    respond: Respond | None,
-) -> str | None:
-    """Which responses are out of reach, in words."""
-    if not (variables.removes and push and respond):
+def locked(problem: Problem, respond: Respond | None) -> str | None:
+    """Which responses are out of reach, in words. The bound does not cover learned forces."""
+    variables, push = problem.region.variables, problem.protocol.push
+    if not (variables.removes and push and respond) or problem.learns_forces:
         return None
     bounds = largest_responses(variables, push, [each[:2] for each in respond])
     found = [

@@ -73,6 +73,10 @@ class Problem:
         """Whether the engine gives nothing but Poisson's ratio."""
         return getattr(self.engine, "ratio_only", False)
 
+    @property
+    def learns_forces(self) -> bool:
+        return getattr(self.engine, "learns_forces", False)
+
     def calibrated(self, values: dict[str, Any], calibration: Calibration) -> dict[str, Any]:
         """Predictions, corrected by the engine's last known error."""
         corrected = dict(values)

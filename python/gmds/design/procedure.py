@@ -146,7 +146,7 @@ class Procedure:
             out_of_epochs=state.epoch >= settings.epochs,
             judge=self.judge.title if self.judge else "",
             binding=binding,
-            locked=locked(variables, self.goals.protocol.push, settings.respond),
+            locked=locked(problem, settings.respond),
         )
         return Design(
             network=network,

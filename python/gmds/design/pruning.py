@@ -54,9 +54,8 @@ class Proposal(NamedTuple):
 def method(problem: Problem, settings: Settings) -> Method:
     """A search that stalls has spent its spare bonds badly, so it soon starts again."""
     patience = PATIENCE + PATIENCE_PER_TERM * len(problem.terms)
-    # Annealing and locks know only the springs.
-    respond = () if getattr(problem.engine, "learns_forces", False) else settings.respond or ()
-    hopeless = locked(problem.region.variables, problem.protocol.push, respond)
+    hopeless = locked(problem, settings.respond)
+    respond = () if problem.learns_forces else settings.respond or ()  # annealing is of springs
     epoch = partial(_epoch, settings.seed, respond)
     return Method(epoch, patience, STALLED_TARGETS, 0 if hopeless else SCRAMBLES, STATIC_SCRAMBLES)
 
@@ -166,7 +165,7 @@ def _slopes(
     measured = np.zeros_like(removed)
     bonds, signs = np.flatnonzero(~variables.is_move), np.where(removed, 1.0, -1.0)
     # To a model of learned forces, a faint bond is not the same as none.
-    if removed.any() and not getattr(problem.engine, "learns_forces", False):
+    if removed.any() and not problem.learns_forces:
         with suppress(ConvergenceError):
             faint = state.vector.clip(min=REMOVED + FAINT)
             model = problem.linearise(problem.simulate(faint, state.calibration, weight), weight)
