@@ -6,6 +6,7 @@ test, so it speaks only when the misfit stands well clear of them.
 """
 
 from collections.abc import Iterable
+from itertools import combinations
 from typing import NamedTuple
 
 import torch
@@ -71,14 +72,24 @@ def _balance(run: Trajectory) -> _Balance:
     mass, metric, interval = field.masses[:, None], deformation.mT @ deformation, run.time[1]
     inertia = mass * (after - 2 * now + before) @ metric / interval**2
     momentum = mass * (after - before) @ metric / (2 * interval)
-    shares = mass / mass.sum() * (not loading.holds)
-    # Whatever holds the centre of mass, or a bead, is left out.
-    force, inertia, momentum, affine, lag = (
-        ((1 - held) * (term - shares * term.sum(1, keepdim=True))).flatten(1)
-        for term in (force, inertia, momentum, affine, lag)
-    )
+    terms = torch.stack([force, inertia, momentum, affine, lag])
+    # Whatever holds a bead, or keeps the whole from drifting and turning, is left out.
+    terms = ((1 - held) * terms).flatten(2)
+    if not loading.holds:
+        motions = _rigid_motions(run.network.positions)
+        pushes = motions * mass.expand_as(held).ravel()
+        terms = terms - terms @ motions.T @ torch.linalg.pinv(pushes @ motions.T) @ pushes
+    force, inertia, momentum, affine, lag = terms
     stress = torch.stack([field.stress(point) for point in points])
     return _Balance(force, inertia, momentum, affine, lag, stress)
+
+
+def _rigid_motions(positions: Tensor) -> Tensor:
+    """One row for each shift and each turn, which `fix momentum` may remove."""
+    axes = torch.eye(positions.shape[1], dtype=positions.dtype)
+    arms = (positions - positions.mean(dim=0)) / positions.std(dim=0).max()
+    turns = [arms @ (a.outer(b) - b.outer(a)) for a, b in combinations(axes, 2)]
+    return torch.stack([*(axis.expand_as(arms) for axis in axes), *turns]).flatten(1)
 
 
 def _size(rows: Tensor) -> Tensor:
