@@ -32,7 +32,7 @@ GROUPS = ("inside", "outside", "all")
 
 @with_protocol_options
 def command(
-    folders: Annotated[list[Path], typer.Argument(help="Folders of LAMMPS runs.")],
+    folders: Annotated[list[Path], typer.Argument(help="Folders of runs, or .pt trajectories.")],
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="A folder for evaluation.json and parity.png."),
@@ -43,6 +43,12 @@ def command(
     step: Annotated[
         int | None, typer.Option(help="Stop at this coarse step. Default: where the dump ends.")
     ] = None,
+    benchmark: Annotated[
+        bool,
+        typer.Option(
+            "--benchmark", help="Score ν from frame 3 to 103, as for the paper's datasets."
+        ),
+    ] = False,
     training_range: Annotated[
         tuple[float, float] | None,
         typer.Option(metavar="LO HI", help="What counts as inside. Default: the model's range."),
@@ -70,6 +76,7 @@ def command(
             device=device,
             itpo=itpo_interval(itpo),
             step=step,
+            benchmark=benchmark,
             training_range=training_range,
             coefficients=coefficients,
             atom_style=atom_style,
@@ -87,4 +94,6 @@ def _table(result: dict[str, Any]) -> str:
     for key, (title, style) in ROWS.items():
         values = (result[group][key] for group in GROUPS)
         lines.append(line(title, ("-" if v is None else format(v, style) for v in values)))
+    if result["benchmark"]:
+        lines.append("ν is measured as in the benchmark, from frame 3 to frame 103")
     return "\n".join(lines)

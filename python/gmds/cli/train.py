@@ -25,7 +25,7 @@ CONTROLS = {
 
 @with_protocol_options
 def command(
-    folders: Annotated[list[Path], typer.Argument(help="Runs, or folders that hold runs.")],
+    folders: Annotated[list[Path], typer.Argument(help="Folders of runs, or .pt trajectories.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The model file to write.")],
     settings: dict[str, Any],
     preset: Annotated[str, typer.Option(help="fast, forces or paper.")] = "fast",

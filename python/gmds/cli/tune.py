@@ -16,7 +16,7 @@ from gmds.errors import InputError
 
 @with_protocol_options
 def command(
-    folders: Annotated[list[Path], typer.Argument(help="Runs, or folders that hold runs.")],
+    folders: Annotated[list[Path], typer.Argument(help="Folders of runs, or .pt trajectories.")],
     output: Annotated[
         Path, typer.Option("--output", "-o", help="The model to write; with --only, the study.")
     ],

@@ -13,10 +13,11 @@ import gmds
 from gmds import parallel
 from gmds.engines import make_engine
 from gmds.errors import InputError
+from gmds.evaluation.benchmark import LAST_FRAME, scored_window
 from gmds.evaluation.scores import SHIPPED_RANGE, Score, score_run, summarize_groups
-from gmds.io.atomic import PathLike, write_json
+from gmds.io.atomic import PathLike, require_writable, write_json
 from gmds.training.run_folders import PROTOCOL_FILE, RunFiles, find_runs
-from gmds.training.runs import load_run
+from gmds.training.runs import load_runs
 
 FORMAT_VERSION = 1
 UNFINISHED = ".unfinished-evaluation"
@@ -32,6 +33,7 @@ def evaluate(
     itpo: int = 1,
     stride: int | None = None,
     step: int | None = None,
+    benchmark: bool = False,
     training_range: Sequence[float] | None = None,
     coefficients: PathLike | None = None,
     atom_style: str | None = None,
@@ -42,13 +44,19 @@ def evaluate(
 
     `settings` say how the dumps were made, as fields of `Protocol`. Runs that fail are listed
     under "failed". The folder `output` gets evaluation.json and parity.png, and lets the same
-    call continue after an interruption.
+    call continue after an interruption. With `benchmark`, Poisson's ratio is that between frames
+    3 and 103, as in the benchmark of the paper's datasets.
     """
     for name, value in (("stride", stride), ("step", step)):
         if value is not None and value < 1:
             raise InputError(f"{name} must be at least 1, not {value}")
+    if benchmark and step not in (None, LAST_FRAME):
+        raise InputError(f"the benchmark ends at step {LAST_FRAME}, not {step}; leave out --step")
+    step = LAST_FRAME if benchmark else step
     if training_range and not training_range[0] < training_range[1]:
         raise InputError(f"the training range must run from low to high, not {training_range}")
+    if output is not None:
+        require_writable(Path(output) / "evaluation.json")
     predict = make_engine(engine, model=model, device=device, itpo=itpo)
     model_file = getattr(predict, "model", None)
     trained = model_file.metadata.get("training", {}) if model_file else {}
@@ -57,21 +65,22 @@ def evaluate(
         lambda: find_runs(folders, coefficients=coefficients, atom_style=atom_style)
     )
     choices = {"engine": engine, "model": str(model), "itpo": itpo, "stride": stride, "step": step}
+    choices["benchmark"] = benchmark
     job = repr((gmds.__version__, choices, settings, model_file and _stamp(model_file.path)))
 
     hidden = getattr(predict, "learns_forces", None) or None
 
     def score(run: RunFiles) -> Score:
         def compute() -> Score:
-            return score_run(
-                predict, load_run(run, settings, hidden=hidden), stride=stride, step=step
-            )
+            (loaded,) = load_runs([run], settings, hidden=hidden)
+            window = scored_window(loaded, stride) if benchmark else None
+            return score_run(predict, loaded.trajectory, stride=stride, step=step, window=window)
 
         return compute() if output is None else _remembered(compute, Path(output), job, run)
 
     with parallel.one_thread():
         outcomes = parallel.spread(score, runs, progress=progress)
-    named = [(str(run.folder), outcome) for run, outcome in zip(runs, outcomes, strict=True)]
+    named = [(str(run.path), outcome) for run, outcome in zip(runs, outcomes, strict=True)]
     scores = {name: outcome.value for name, outcome in named if outcome.value}
     if not scores:
         outcomes[0].result()

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from gmds.errors import InputError
+from gmds.evaluation.benchmark import ratio_between
 from gmds.observables import displacement_error, poisson_ratio
 from gmds.physics.force_field import ForceField, Point
 from gmds.trajectory import Engine, Trajectory
@@ -32,10 +33,24 @@ class Score:
 
 
 def score_run(
-    engine: Engine, run: Trajectory, *, stride: int | None = None, step: int | None = None
+    engine: Engine,
+    run: Trajectory,
+    *,
+    stride: int | None = None,
+    step: int | None = None,
+    window: tuple[float, float] | None = None,
 ) -> Score:
-    """Predict `step` coarse steps of `stride` MD steps from the run's first frame alone."""
+    """Predict `step` coarse steps of `stride` MD steps from the run's first frame alone.
+
+    Poisson's ratio counts from rest, or between the two steps of `window`.
+    """
     truth = sampled(run, stride, step)
+
+    def ratio(of: Trajectory) -> float:
+        if window is None:
+            return poisson_ratio(of).item()
+        return ratio_between(of, *(each / (len(truth.time) - 1) for each in window))
+
     start = time.process_time()
     with torch.no_grad():
         predicted = engine(truth.network, truth.protocol)
@@ -45,8 +60,8 @@ def score_run(
     return Score(
         stress_error=stress_error(predicted, truth) if stressed else None,
         final_ratio=poisson_ratio(run).item(),
-        lammps_ratio=poisson_ratio(truth).item(),
-        predicted_ratio=poisson_ratio(predicted).item(),
+        lammps_ratio=ratio(truth),
+        predicted_ratio=ratio(predicted),
         displacement_error=displacement_error(predicted, truth).item() if simulates else None,
         force_drift=force_drift(predicted, truth) if stressed and not predicted.hidden else None,
         steps=len(truth.time) - 1 if simulates else 1,

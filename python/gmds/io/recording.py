@@ -70,6 +70,19 @@ def read_recording(
     paths, network = _paths(dump), network.detach()
     name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} to {paths[-1].name}"
     frames, units = _latest_frames(paths, name, network, others)
+    return find_compression(frames, network, name, axis, protocol, units=units)
+
+
+def find_compression(
+    frames: list[Frame],
+    network: Network,
+    name: str,
+    axis: str,
+    protocol: Protocol | None,
+    *,
+    units: str | None = None,
+) -> Recording:
+    """The recording of `frames`, whichever kind of file they came from."""
     motion = follow(frames, network, name)
     gauges = motion.gauges(protocol or Protocol())
     axis, span = (

@@ -25,14 +25,28 @@ class TruncatedError(InputError):
 
 def numbered_lines(path: PathLike) -> Generator[tuple[int, str], None, None]:
     """Each line with its number. Only an unfinished last line lacks its newline."""
+    with _opened(path) as stream, _decoded(stream) as text:
+        for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_LENGTH), ""), 1):
+            if len(line) == MAX_LINE_LENGTH or "\0" in line:
+                raise error_at(path, number, "this is binary data, not a line of text")
+            yield number, line
+
+
+def first_bytes(path: PathLike, count: int) -> bytes:
+    """At most `count`, read in pieces so that a generous count costs no memory."""
+    pieces = []
+    with _opened(path) as stream:
+        while count and (piece := stream.read(min(count, 1 << 24))):
+            pieces.append(piece)
+            count -= len(piece)
+    return b"".join(pieces)
+
+
+@contextmanager
+def _opened(path: PathLike) -> Iterator[Any]:
     try:
         with ExitStack() as stack:
-            text = _decoded(_decompressed(path, stack))
-            stack.enter_context(text)
-            for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_LENGTH), ""), 1):
-                if len(line) == MAX_LINE_LENGTH or "\0" in line:
-                    raise error_at(path, number, "this is binary data, not a line of text")
-                yield number, line
+            yield _decompressed(path, stack)
     except EOFError as error:
         raise TruncatedError(f"{path} is a compressed file that is cut off") from error
     except (OSError, UnicodeError, zlib.error, lzma.LZMAError) as error:

@@ -106,7 +106,7 @@ class _Pipeline:
     ) -> dict[str, Any]:
         def trained(stage: str, runs: list[Run], path: Path, changes: dict[str, Any]) -> Any:
             return trainer(
-                [run.files.folder for run in runs],
+                [run.files.path for run in runs],
                 path,
                 options={**options, **changes},
                 device=self.device,

@@ -1,4 +1,4 @@
-"""Finding runs: folders with a data file and a dump, which are told apart by their content."""
+"""Finding runs by their content: folders with a data file and a dump, and `.pt` trajectories."""
 
 import json
 import os
@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Iterable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from typing import Any
 from gmds.errors import GmdsWarning, InputError, newer_format
 from gmds.io.atomic import PathLike, write_json
 from gmds.io.dump_frames import first_step
+from gmds.io.graph_frames import is_graph_file, is_model_file
 from gmds.io.text import numbered_lines
 from gmds.io.thermo_log import is_log
 from gmds.protocol import Protocol
@@ -31,10 +32,15 @@ _HEADER = [
 class RunFiles:
     folder: Path
     data: Path
-    dumps: tuple[Path, ...]  # one file, or the parts of one dump
+    dumps: tuple[Path, ...]  # one file, or the parts of one dump; none if `data` is a trajectory
     coefficients: Path | None = None
     atom_style: str | None = None
     logs: tuple[Path, ...] = ()
+
+    @property
+    def path(self) -> Path:
+        """What names the run, and finds it again."""
+        return self.folder if self.dumps else self.data
 
 
 def find_runs(
@@ -48,18 +54,15 @@ def find_runs(
     script = None if coefficients is None else Path(coefficients)
     runs: dict[Path, RunFiles] = {}
     for root in roots:
-        if not root.is_dir():
-            problem = "is a file" if root.exists() else "does not exist"
-            raise InputError(f"{root} {problem}; give a folder with a data file and a dump")
-        found, orphans = _search(root, [], set())
-        for folder, data, dumps, logs in found:
-            files = RunFiles(folder, data, dumps, script, atom_style, logs)
-            runs.setdefault(folder.resolve(), files)
+        found, orphans = _search(root, [], set()) if root.is_dir() else ([_single_file(root)], [])
+        for files in found:
+            files = replace(files, coefficients=script, atom_style=atom_style)
+            runs.setdefault(files.path.resolve(), files)
         if not found:
             lacking = f"{orphans[0]} has a dump but no data file" if orphans else "it has no dump"
             raise InputError(
                 f"no run in {root}: {lacking}. A run is a folder with one LAMMPS data file and "
-                "one text dump"
+                "one text dump, or a .pt trajectory"
             )
         for folder in orphans:
             warnings.warn(f"skipped {folder}: it has no data file", GmdsWarning, stacklevel=2)
@@ -97,10 +100,20 @@ def read_protocol(folder: PathLike) -> tuple[Protocol, dict[str, Any]] | None:
         raise InputError(f"cannot use {path}: {reason}") from error
 
 
-_Found = tuple[Path, Path, tuple[Path, ...], tuple[Path, ...]]
+def _single_file(path: Path) -> RunFiles:
+    """Any `.pt` file passes, as reading it tells best what is wrong with it."""
+    if path.is_file() and is_model_file(path):
+        problem = "is a model file"
+    elif path.is_file() and (path.suffix == ".pt" or is_graph_file(path)):
+        return RunFiles(path.parent, path, ())
+    else:
+        problem = "is a file" if path.exists() else "does not exist"
+    raise InputError(
+        f"{path} {problem}; give a folder with a data file and a dump, or a .pt trajectory"
+    )
 
 
-def _search(folder: Path, above: list[Path], seen: set[Path]) -> tuple[list[_Found], list[Path]]:
+def _search(folder: Path, above: list[Path], seen: set[Path]) -> tuple[list[RunFiles], list[Path]]:
     """Runs, and folders with a dump alone. `above` is a parent's data file that lacks a dump."""
     if folder.resolve() in seen:  # links may form a loop
         return [], []
@@ -120,7 +133,12 @@ def _search(folder: Path, above: list[Path], seen: set[Path]) -> tuple[list[_Fou
             "own folder"
         )
     logs = tuple(path for path, kind in kinds.items() if kind == "log" or path.name == LOG_FILE)
-    found = [(folder, data[0], dumps, logs)] if dumps and data else []
+    found = [RunFiles(folder, data[0], dumps, logs=logs)] if dumps and data else []
+    found += [RunFiles(folder, path, ()) for path, kind in kinds.items() if kind == "graphs"]
+    for path, kind in kinds.items():
+        if kind is None and path.suffix == ".pt" and not is_model_file(path):
+            message = f"skipped {path}: it does not start as a list of PyTorch Geometric frames"
+            warnings.warn(message, GmdsWarning, stacklevel=2)
     orphans = [folder] if dumps and not data else []
     for path in filter(Path.is_dir, entries):
         more, others = _search(path, [] if dumps else own, seen)
@@ -134,6 +152,8 @@ def _stem(path: Path) -> str:
 
 def _kind(path: Path) -> str | None:
     try:
+        if is_graph_file(path):
+            return "graphs"
         if first_step(path) is not None:
             return "dump"
         if is_log(path):

@@ -12,6 +12,7 @@ import torch
 
 from gmds.errors import GmdsWarning, InputError
 from gmds.io.data_reader import read_data, units_in_title
+from gmds.io.graph_recording import MASS, read_graph_recording
 from gmds.io.recording import Recording, read_recording
 from gmds.io.text import numbered_lines
 from gmds.protocol import Protocol
@@ -44,6 +45,8 @@ __all__ = [
 _ASSUMABLE = ("units", "timestep", "damp", "pressure", "lj")
 _MEASURED = ("stride", "rate", "strain", "axis")
 
+_Reading = tuple[Recording, list[str], dict[str, str]]  # with notes and doubts, as in Run
+
 
 @dataclass(frozen=True)
 class Run:
@@ -53,6 +56,7 @@ class Run:
     trajectory: Trajectory
     notes: tuple[str, ...]  # what was measured and assumed; alike runs have equal notes
     doubts: dict[str, str]  # warnings by subject
+    first_interval: float = 1.0  # of the file, in strides; if less, the frames are interpolated
 
 
 def load_run(
@@ -91,40 +95,72 @@ def _read_run(files: RunFiles, settings: dict[str, Any], hidden: bool | None) ->
     """The dump's headers come first, then the protocol file, then `settings`, then defaults."""
     record = read_protocol(files.folder) or read_protocol(files.data.parent)
     stated = vars(record[0]) if record else settings
-    with closing(numbered_lines(files.data)) as lines:
-        titled = units_in_title(next(lines, (1, ""))[1])
-    stated = {"units": titled, **stated} if titled else stated
+    if files.dumps:
+        with closing(numbered_lines(files.data)) as lines:
+            titled = units_in_title(next(lines, (1, ""))[1])
+        stated = {"units": titled, **stated} if titled else stated
     protocol = Protocol.from_dict(
         {k: v for k, v in stated.items() if k not in _MEASURED or k == "axis"}
     )
     if protocol.axis == "none" and "rate" in stated:
         protocol = protocol.replace(rate=stated["rate"])
-    network = read_data(
-        files.data, coefficients=files.coefficients, atom_style=files.atom_style, protocol=protocol
-    )
-    recording = read_recording(
-        files.dumps, network, protocol.axis, protocol, others=hidden is not False
-    )
+    if files.dumps:
+        recording, notes, doubts = _from_dump(files, protocol, hidden)
+    else:
+        recording, notes, doubts = _from_graphs(files, protocol, stated.get("rate"))
     hidden = bool(hidden or recording.others)
-    if dumped.rounding(recording) > dumped.RUINOUS_ROUNDING:
-        raise InputError(dumped.too_few_digits(recording))
-
-    notes = ["frames before the compression are left out"] if recording.skipped else []
     whole, (recording, mended) = recording, from_rest(recording, protocol)
     known = {*stated, *(name for name in ("units", "timestep") if getattr(recording, name))}
-    if "rate" in stated and "timestep" not in known and recording.strain:
+    if files.dumps and "rate" in stated and "timestep" not in known and recording.strain:
         steps = int(recording.steps[-1] - recording.steps[0])
         timestep = abs(recording.strain) / steps / Protocol(rate=stated["rate"]).rate
         protocol = protocol.replace(timestep=float(f"{timestep:.9g}"))
         known.add("timestep")
     trajectory = dumped.complete(recording, protocol)
     notes = [*_summary(trajectory, known), *notes, *filter(None, [mended])]
-    doubts = _doubts(recording, trajectory, settings, hidden)
+    doubts = _doubts(recording, trajectory, settings, hidden) | doubts
     if hidden:
         trajectory, source = _with_logged_stress(trajectory, whole, files)
         ignored = ["atoms that are not in the data file are ignored"] * (whole.others > 0)
         notes += [*ignored, source]
-    return Run(files, trajectory, tuple(notes), doubts)
+    first_interval = float(whole.steps[1] - whole.steps[0]) / whole.stride
+    return Run(files, trajectory, tuple(notes), doubts, first_interval)
+
+
+def _from_dump(files: RunFiles, protocol: Protocol, hidden: bool | None) -> _Reading:
+    network = read_data(
+        files.data, coefficients=files.coefficients, atom_style=files.atom_style, protocol=protocol
+    )
+    recording = read_recording(
+        files.dumps, network, protocol.axis, protocol, others=hidden is not False
+    )
+    if (rounding := dumped.rounding(recording)) > dumped.RUINOUS_ROUNDING:
+        raise InputError(dumped.too_few_digits(recording))
+    notes = ["frames before the compression are left out"] if recording.skipped else []
+    coarse = rounding > dumped.NOTICEABLE_ROUNDING
+    return recording, notes, {"digits": dumped.too_few_digits(recording)} if coarse else {}
+
+
+def _from_graphs(files: RunFiles, protocol: Protocol, rate: float | None) -> _Reading:
+    """A published file cannot be dumped again, so its rounding is no reason to refuse it."""
+    timed = protocol.replace(rate=Protocol.rate if rate is None else rate)
+    recording = read_graph_recording(files.data, timed)
+    assumed = f"--rate {timed.rate:g}, " * (rate is None)
+    notes = [f"assumed {assumed}mass {MASS:g}, and harmonic bonds at rest in frame 0"]
+    doubts = {}
+    if (rounding := dumped.rounding(recording)) > dumped.RUINOUS_ROUNDING:
+        doubts["precision"] = (
+            f"its rounding is noise of {rounding:.0%} on the non-affine motion between frames. "
+            "Poisson's ratio holds, but a paper model will learn little from it"
+        )
+    if protocol.lj:
+        doubts["rest lengths"] = (
+            "it has no rest lengths, so those of frame 0 stand in. With --lj that frame is then "
+            "not at rest, and the forces are only approximate"
+        )
+    if files.coefficients:
+        doubts["coefficients"] = "--coefficients is not used, as the file gives its own springs"
+    return recording, notes, {key: f"{recording.name}: {text}" for key, text in doubts.items()}
 
 
 def _with_logged_stress(
@@ -163,8 +199,6 @@ def _doubts(
 ) -> dict[str, str]:
     found = {} if hidden else misfits(trajectory)
     doubts = {subject: f"{recording.name}: {text}" for subject, text in found.items()}
-    if dumped.rounding(recording) > dumped.NOTICEABLE_ROUNDING:
-        doubts["digits"] = dumped.too_few_digits(recording)
     for name in (*_ASSUMABLE, "rate", "axis"):
         if name not in settings:
             continue
