@@ -1,5 +1,6 @@
 """How the bonds hang together, and along which axes they close around the box."""
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -18,12 +19,15 @@ def loaded_links(network: Network) -> Tensor:
 
 
 def find_pieces(links: Tensor, count: int) -> Tensor:
-    """(count,) a number for each connected piece."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_array((torch.ones(len(links)).numpy(), tuple(links.numpy().T)), (count, count))
-    return torch.from_numpy(connected_components(graph, directed=False)[1])
+    """(count,) a number for each connected piece. SciPy's search takes longer to load."""
+    roots, (first, second) = np.arange(count), links.numpy().T
+    while (apart := first != second).any():
+        first, second = first[apart], second[apart]
+        np.minimum.at(roots, np.maximum(first, second), np.minimum(first, second))
+        while not np.array_equal(further := roots[roots], roots):
+            roots = further
+        first, second = roots[first], roots[second]
+    return torch.from_numpy((roots == np.arange(count)).cumsum()[roots] - 1)
 
 
 def spanned_axes(network: Network) -> tuple[bool, ...]:

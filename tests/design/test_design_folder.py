@@ -28,7 +28,7 @@ def designed(tmp_path_factory):
     """The folder, and what the command printed."""
     root = tmp_path_factory.mktemp("design")
     source, folder = shutil.copy(PLAIN, root / ODD_NAME), root / "out $x #1"
-    done = run("gmds", "design", source, "--poisson", -0.3, "-o", folder, "--json", *QUICK_FLAGS)
+    done = run("gmds", "design", source, "--poisson", -0.3, "-o", folder, "--json")
     return folder, done
 
 
@@ -41,6 +41,7 @@ def test_the_reference_protocol_confirms_the_design(designed):
     data = shutil.copy(folder / "network.data", folder.parent / "designed.data")
     measured = ratio_from_lmp(REFERENCE, "-in", "in.reference", "-var", "data", data)
     assert measured == pytest.approx(-0.3, abs=0.003)
+    assert measured == pytest.approx(result["validated"]["poisson_ratio"], abs=5e-4)
     before, after = gmds.Network.read(PLAIN), gmds.Network.read(data)
     assert torch.equal(after.ids, before.ids) and torch.equal(after.bonds, before.bonds)
     geometry.assert_within_limits(before, after)
@@ -48,7 +49,10 @@ def test_the_reference_protocol_confirms_the_design(designed):
 
 def test_the_script_repeats_the_validation(designed):
     folder, done = designed
-    validated = json.loads(done.stdout)["validated"]["poisson_ratio"]
+    result = json.loads(done.stdout)
+    validated, ran = result["validated"]["poisson_ratio"], result["validated"]["dynamics"]
+    assert ran["timestep"] >= 25 * result["settings"]["protocol"]["timestep"] == 0.25
+    assert f"\nrun {ran['steps']}\n" in (folder / "in.validate").read_text()
     assert ratio_from_lmp(folder, "-in", "in.validate") == pytest.approx(validated, abs=1e-7)
 
 

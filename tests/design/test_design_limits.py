@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 import torch
@@ -5,6 +7,7 @@ import torch
 import gmds
 from design import geometry
 from gmds.design.crossings import CrossingLimit
+from gmds.design.nearby import in_rectangles
 from gmds.design.region import Region
 from gmds.design.variables import Variables
 from small_networks import lattice
@@ -107,3 +110,16 @@ def test_the_design_does_not_depend_on_the_units(small):
     first, second = (push(network, poisson=-0.2).network for network in (small, scaled))
     assert torch.allclose(second.positions / 1000, first.positions, atol=1e-3)
     assert torch.allclose(second.stiffness / 50, first.stiffness, rtol=1e-2)
+
+
+@pytest.mark.parametrize("periodic", [(True, True), (True, False), (False, False)])
+def test_the_search_for_beads_near_bonds_misses_none(periodic):
+    random, cell = np.random.default_rng(0), np.array([[6.0, 4.0], [0.0, 5.0]])
+    points, centers = random.uniform(-9, 9, (2, 60, 2))
+    halves = random.uniform(0.1, 2.2, (60, 2))
+    point, box, offset = in_rectangles(points, centers, halves, cell, periodic)
+    inside = (np.abs(offset) < halves[box]).all(axis=1)
+    shifts = np.array(list(itertools.product(*(range(-7, 8) if p else [0] for p in periodic))))
+    every = (points - centers[:, None])[:, :, None] + shifts @ cell.T
+    boxes, expected, _ = (np.abs(every) < halves[:, None, None]).all(axis=3).nonzero()
+    assert sorted(60 * box[inside] + point[inside]) == sorted(60 * boxes + expected) != []

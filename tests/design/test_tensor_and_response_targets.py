@@ -73,17 +73,22 @@ def test_moduli_combine_with_a_target_of_the_compression(tmp_path):
     assert "RESULT poisson_ratio" in (tmp_path / "in.validate").read_text()
 
 
-def test_the_spread_is_that_of_the_errors_asked_for(tmp_path):
-    """To first order, from the gradient."""
-    own = Target("bulk", lambda tensor: tensor.bulk_modulus, 1.0, 0.5, of_tensor=True)
-    options = {"epochs": 0, "validate": False, "position_error": 0, "stiffness_error": 0.03}
-    design = gmds.optimize(SMALL, own, output=tmp_path, **options)
-    logarithms = torch.zeros_like(SMALL.stiffness, requires_grad=True)
-    gmds.elastic(
-        SMALL.replace(stiffness=SMALL.stiffness * logarithms.exp())
-    ).bulk_modulus.backward()
-    expected = 0.03 * logarithms.grad.norm().item()
-    assert design.robustness["spread"] == {"bulk": pytest.approx(expected, rel=0.4)}
+@pytest.mark.parametrize(("kink", "samples"), [(0.5, 0), (1.0, 16)])
+def test_the_spread_is_that_of_the_errors_asked_for(tmp_path, kink, samples):
+    """The gradient gives it, unless the design sits on a kink."""
+    level, error = gmds.elastic(SMALL).bulk_modulus.item(), 0.03
+
+    def measure(tensor):
+        return (tensor.bulk_modulus / level - kink).abs()
+
+    own = Target("bulk", measure, 1.0, 0.5, of_tensor=True)
+    options = {"epochs": 0, "validate": False, "position_error": 0, "stiffness_error": error}
+    found = gmds.optimize(SMALL, own, output=tmp_path, **options).robustness
+    noise = torch.randn(100, len(SMALL.bonds), generator=torch.Generator().manual_seed(0))
+    copies = [SMALL.replace(stiffness=SMALL.stiffness * (error * each).exp()) for each in noise]
+    expected = torch.stack([measure(gmds.elastic(each)) for each in copies]).std().item()
+    assert found["samples"] == samples
+    assert found["spread"] == {"bulk": pytest.approx(expected, rel=0.4 if samples else 0.15)}
 
 
 def test_two_pairs_respond_to_a_push(tmp_path):

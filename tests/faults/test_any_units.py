@@ -64,8 +64,9 @@ def test_the_validation_is_short_and_fitting_twice_changes_nothing(drawn):
 def test_the_choices_are_recorded_and_repeat_in_plain_lammps(tmp_path, name, units):
     design = gmds.optimize(FAULTS / f"{name}.data", poisson=-0.3, units=units, output=tmp_path)
     assert design.target_met
-    recorded = json.loads((tmp_path / "result.json").read_text())["settings"]["protocol"]
-    assert recorded != gmds.Protocol(units=units).to_dict()
+    result = json.loads((tmp_path / "result.json").read_text())
+    assert result["settings"]["protocol"] != gmds.Protocol(units=units).to_dict()
+    recorded = result["validated"]["dynamics"]
     script = (tmp_path / "in.validate").read_text()
     assert f"timestep {recorded['timestep']}\n" in script
     assert f" {recorded['piston_damp']} ptemp" in script

@@ -1,7 +1,6 @@
 """The `gmds` command. Each subcommand imports what it needs when it runs, to start quickly."""
 
 import gc
-import os
 import sys
 import warnings
 from importlib import import_module
@@ -10,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from gmds.cli import startup
 from gmds.errors import GmdsError, InputError
 
 COMMANDS = (
@@ -25,6 +25,7 @@ COMMANDS = (
     "export",
     "info",
 )
+BRIEF_COMMANDS = ("network", "compress", "elastic", "design")  # starting is most of their time
 
 
 def _print_version(asked: bool) -> None:
@@ -44,7 +45,7 @@ def _options(
     pass
 
 
-def build_app() -> typer.Typer:
+def build_app(commands: tuple[str, ...] = COMMANDS) -> typer.Typer:
     app = typer.Typer(
         help="Simulate and design disordered elastic networks.",
         no_args_is_help=True,
@@ -53,7 +54,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_options)
-    for name in COMMANDS:
+    for name in commands:
         app.command(name)(import_module(f"gmds.cli.{name}").command)
     return app
 
@@ -76,12 +77,13 @@ def _fail(message: object, status: int) -> None:
 
 def main() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
-    # As in LAMMPS. Idle threads spin, which slows every other job and rank on the machine.
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
-    # Importing torch makes a million objects; collecting among them would take a second.
-    gc.set_threshold(200_000, 50, 100)
+    startup.tune_process()
+    words = sys.argv[1:]
+    asked = tuple(name for name in words[:1] if name in COMMANDS)
+    if set(asked) & set(BRIEF_COMMANDS):
+        startup.defer_imports()
     try:
-        build_app()(args=_with_triples_joined(sys.argv[1:]))
+        build_app(asked or COMMANDS)(args=_with_triples_joined(words))
     except InputError as error:
         _fail(error, 2)
     except (GmdsError, OSError) as error:

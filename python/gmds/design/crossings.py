@@ -5,11 +5,9 @@ bond near it get a fixed direction that separates them, and must stay apart alon
 """
 
 import numpy as np
-import torch
-from scipy.spatial import cKDTree
 
-from gmds.cell import minimum_image
 from gmds.design.limits import MARGIN, ROUNDING, Links, Rows, lengths_of
+from gmds.design.nearby import in_rectangles
 from gmds.design.variables import Array, Variables
 
 CLEARANCE = 0.05  # between a bead and a bond, in bead spacings
@@ -20,33 +18,24 @@ class CrossingLimit:
 
     def __init__(self, variables: Variables, moves: Array, reach: float) -> None:
         network = variables.network
-        edges = network.edges / variables.spacing
+        cell = network.cell.numpy() / variables.spacing
         positions = network.positions.numpy() / variables.spacing + moves
         bonds = Links.between(variables, network.bonds.numpy())
         spans = bonds.vectors(moves)
         middles = positions[bonds.ends[:, 0]] + spans / 2
         within = 2 * reach + CLEARANCE
 
-        # The trees need a periodic rectangle, so a tilt is sheared away and the search widened.
-        lean = (network.cell[0, 1] / network.cell[1, 1]).item()
-        box = np.where(
-            network.periodic, edges[:2].numpy(), 4 * np.ptp(positions, axis=0).max() + 8 * within
+        halves = np.abs(spans) / 2 + within
+        bead, bond, offset = in_rectangles(positions, middles, halves, cell, network.periodic)
+        (first, second), movable = bonds.ends.take(bond, 0).T, variables.movable
+        kept = (
+            (first != bead) & (second != bead) & (movable[bead] | movable[first] | movable[second])
         )
-        upright = (points - lean * points[:, ::-1] * [1, 0] for points in (positions, middles))
-        trees = [cKDTree(points % box % box, boxsize=box) for points in upright]
-        radius = (lengths_of(spans).max() / 2 + within) * (1 + abs(lean))
-        found = trees[0].sparse_distance_matrix(trees[1], radius, output_type="ndarray")
-        found = found[found["v"] < (lengths_of(spans)[found["j"]] / 2 + within) * (1 + abs(lean))]
-        bead, bond = found["i"], found["j"]
-        ends = bonds.ends[bond]
-        kept = (ends != bead[:, None]).all(axis=1)
-        kept &= variables.movable[bead] | variables.movable[ends].any(axis=1)
-        bead, bond, ends = bead[kept], bond[kept], ends[kept]
+        bead, bond, offset = (each.compress(kept, 0) for each in (bead, bond, offset))
 
-        offset, span = positions[bead] - middles[bond], spans[bond]
-        offset = minimum_image(torch.from_numpy(offset), edges, network.periodic).numpy()
-        foot = ((offset * span).sum(axis=1) / np.square(span).sum(axis=1)).clip(-0.5, 0.5)
-        away = offset - foot[:, None] * span
+        ends, span = bonds.ends.take(bond, 0), spans.take(bond, 0)
+        foot = np.einsum("ij,ij->i", offset, span) / np.einsum("ij,ij->i", span, span)
+        away = offset - foot.clip(-0.5, 0.5)[:, None] * span
         distance = lengths_of(away)
         near = (distance < within) & (distance > ROUNDING)
 

@@ -43,11 +43,21 @@ def write_folder(folder: Path, design: Design, estimator: Engine) -> None:
 
 
 def _scripts(design: Design) -> dict[str, str]:
+    from gmds.lammps.long_steps import in_steps
     from gmds.lammps.script import validation_script
     from gmds.lammps.small_strains import tensor_script
 
-    goals, network = design.goals, design.network
-    scripts = {each.axis: validation_script(network, each, NETWORK_FILE) for each in goals.loadings}
+    goals, network, scripts = design.goals, design.network, {}
+    ran = (design.validated or {}).get("dynamics")
+    for own in goals.loadings:
+        protocol, remark = own, ""
+        if ran and ran["long_steps"]:
+            protocol = in_steps(own, ran["steps"], ran["piston_damp"])
+            remark = (
+                f"# The validation took long steps. The protocol's own timestep is "
+                f"{own.timestep:g},\n# with a barostat damping time of {own.piston_damp:g}.\n"
+            )
+        scripts[own.axis] = remark + validation_script(network, protocol, NETWORK_FILE)
     if goals.of_tensor:
         scripts["tensor"] = tensor_script(network, goals.protocol, NETWORK_FILE)
     return scripts

@@ -35,7 +35,7 @@ RECORDED = {
 }
 OF_TENSOR = ("poisson_min", "poisson_max", "bulk_modulus", "shear_modulus", "stiffness")
 OF_SEARCH = ("cost", "miss", "floor_miss", "static_miss", "rmsd")
-RESERVED = ("stiffness", "strain", "stress", "engine", *OF_SEARCH)
+RESERVED = ("stiffness", "strain", "stress", "engine", "dynamics", *OF_SEARCH)
 
 
 @dataclass(frozen=True)

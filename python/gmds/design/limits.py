@@ -47,6 +47,15 @@ class Links:
             variables.network.separation(*torch.from_numpy(ends).T).numpy() / variables.spacing,
         )
 
+    @classmethod
+    def spokes(cls, variables: Variables) -> "Links":
+        """Each bonded pair in both directions, in order of the first bead."""
+        count, bonds = variables.network.n_beads, variables.network.bonds.numpy()
+        keys = np.sort(bonds @ [[count, 1], [1, count]], axis=None)
+        return cls.between(
+            variables, np.column_stack(divmod(keys[np.diff(keys, prepend=-1) > 0], count))
+        )
+
     def vectors(self, moves: Array) -> Array:
         return self.drawn + moves.take(self.ends[:, 1], 0) - moves.take(self.ends[:, 0], 0)
 
@@ -79,8 +88,7 @@ class AngleLimit:
     """In 2D, neighbouring bonds at a bead keep their order, and stay `degrees` apart."""
 
     def __init__(self, variables: Variables, degrees: float) -> None:
-        bonds = variables.network.bonds.numpy()
-        spokes = Links.between(variables, np.unique(np.vstack([bonds, bonds[:, ::-1]]), axis=0))
+        spokes = Links.spokes(variables)
         heading = np.arctan2(spokes.drawn[:, 1], spokes.drawn[:, 0])
         first = np.lexsort((heading, spokes.ends[:, 0]))
         hubs = spokes.ends[first, 0]
@@ -108,10 +116,7 @@ class ConeLimit:
     """In 3D, where bonds have no order, any two at a bead stay `degrees` apart."""
 
     def __init__(self, variables: Variables, degrees: float) -> None:
-        bonds = variables.network.bonds.numpy()
-        self.spokes = spokes = Links.between(
-            variables, np.unique(np.vstack([bonds, bonds[:, ::-1]]), axis=0)
-        )
+        self.spokes = spokes = Links.spokes(variables)
         hubs = spokes.ends[:, 0]
         gaps = range(1, np.bincount(hubs).max() + 1)
         starts = [np.flatnonzero(hubs[gap:] == hubs[:-gap]) for gap in gaps]

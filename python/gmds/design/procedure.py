@@ -19,6 +19,7 @@ from gmds.design.result import Design, Verdict
 from gmds.design.rows import in_rows_of
 from gmds.design.search import descend
 from gmds.design.state import State
+from gmds.design.validation import Validation
 from gmds.design.variables import Array
 from gmds.errors import ConvergenceError, LammpsError
 from gmds.network import Network
@@ -40,9 +41,13 @@ class Procedure:
     advance: Advance
 
     @property
-    def validator(self) -> Probe | None:
+    def validator(self) -> Validation | None:
         if self.judge and self.goals.settings.validate:
-            return in_rows_of(self.region.variables.network, self.judge.probe)
+            judge, estimator = (
+                in_rows_of(self.region.variables.network, probe)
+                for probe in (self.judge.probe, Probe.of(self.estimator))
+            )
+            return Validation(self.goals, judge, self.judge.name == "lammps", estimator)
         return None
 
     def run(self, progress: Progress | None) -> Design:
@@ -62,11 +67,13 @@ class Procedure:
         exact = self.judge if self.validator and goals.settings.relative_to_input else None
         if getattr(self.engine, "ratio_only", False):
             exact = None  # it will refuse such targets, so do not make the user wait for LAMMPS
-        runs = goals.responses(
-            exact.probe if exact else Probe.of(self.estimator), variables.network
-        )
-        problem = self._problem(goals.measure(runs))
-        initial = goals.measure(runs, problem.terms) | {"engine": exact.name if exact else "gmds"}
+        if exact and self.validator:
+            initial = self.validator.of_input(variables.network, self._problem)
+        else:
+            runs = goals.responses(Probe.of(self.estimator), variables.network)
+            initial = goals.measure(runs, goals.terms(goals.measure(runs)))
+        initial["engine"] = exact.name if exact else "gmds"
+        problem = self._problem(initial)
         calibration = {}
         if relative := [target.name for target in problem.targets if target.relative]:
             predicted = self._predict(problem, variables.network)
@@ -99,7 +106,7 @@ class Procedure:
                 self._save(progress)
         return progress
 
-    def _validate(self, problem: Problem, progress: Progress, validator: Probe) -> Progress:
+    def _validate(self, problem: Problem, progress: Progress, validator: Validation) -> Progress:
         started = time.perf_counter()
         goals, state = self.goals, progress.state
         network = self._network(state.best)
@@ -108,10 +115,10 @@ class Procedure:
             "predicted": self._predict(problem, network),
         }
         try:
-            runs = goals.responses(validator, network)
+            measured = validator.of_design(network, problem)
         except (LammpsError, ConvergenceError) as error:
             return progress.replace(rounds=(*progress.rounds, record | {"error": str(error)}))
-        record["validated"] = measured = goals.measure(runs, problem.terms)
+        record["validated"] = measured
         record["miss"] = miss = problem.miss(measured)
         rounds = (*progress.rounds, record)
         if _best_of(rounds) is record:

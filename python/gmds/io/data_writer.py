@@ -90,7 +90,7 @@ def _typed(
     for law, chosen, coefficients in groups:
         own, values = _types(*coefficients.T)
         types[chosen if isinstance(chosen, slice) else chosen.numpy()] = own + len(rows)
-        words = [" ".join(map(repr, row)) for row in values.tolist()]
+        words = list(map(" ".join, zip(*(map(repr, c) for c in values.T.tolist()), strict=True)))
         if law.name == "table" and network.bond_laws:
             curves = network.bond_laws.tables
             write_tables(
@@ -127,9 +127,11 @@ def write_rows(file: TextIO, *columns: NDArray) -> None:
 def _types(*coefficients: Tensor) -> tuple[Integers, Reals]:
     """Types numbered by first use, and their coefficients."""
     rows = torch.stack(coefficients, dim=1).numpy()
-    _, first, inverse = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-    rank = first.argsort().argsort()
-    return rank[inverse.ravel()] + 1, rows[np.sort(first)]
+    order = np.lexsort(rows.T)  # `unique` takes several times as long on rows
+    fresh = np.append(True, (rows[order[1:]] != rows[order[:-1]]).any(axis=1))
+    first, types = order[fresh], np.empty_like(order)
+    types[order] = first.argsort().argsort()[fresh.cumsum() - 1] + 1
+    return types, rows[np.sort(first)]
 
 
 def _atom_columns(network: Network, types: Integers) -> list[NDArray]:

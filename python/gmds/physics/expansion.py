@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from scipy.linalg import lapack
 from torch import Tensor
 
 from gmds.cell import ENTRIES, PLACES, entries_of, matrix, with_tilts
@@ -111,6 +110,8 @@ class Expansion:
         kept = edges * (np.arange(self.entries) < self.dimension)
         along_box = np.zeros(self.entries)
         if len(edges):  # a floppy box stays as it is
+            from scipy.linalg import lapack
+
             left, sizes, right, _ = lapack.dgesvd(edges @ virials @ kept.T)
             sizes[sizes <= self.slack * self.volume] = np.inf
             along_box -= (edges @ (by_box + self.sites @ by_sites) @ left / sizes) @ right @ kept

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from scipy.linalg import lapack
 from torch import Tensor
 
 from gmds.cell import ENTRIES, with_tilts
@@ -172,6 +171,8 @@ def _with_ties(loading: Loading, change: Tensor, time: float) -> Tensor:
 
 def _principal_stiffnesses(stiffness: Tensor) -> Array:
     values = stiffness.detach().numpy()
+    from scipy.linalg import lapack
+
     return lapack.dsyev(values + values.T, compute_v=False)[0] / 2  # NumPy's takes far longer
 
 

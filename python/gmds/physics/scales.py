@@ -132,7 +132,7 @@ def for_dynamics(network: Network, protocol: Protocol) -> Protocol:
     protocol = _with_temperatures(protocol, scales)
     protocol = _with_timestep(protocol, scales.frequency, KEPT_SWING, CHOSEN_SWING)
     protocol = _with_piston(protocol, scales, network.n_beads)
-    piston = _piston_frequency(protocol, scales, network.n_beads)
+    piston = piston_frequency(protocol, scales, network.n_beads)
     frequency = max(piston / KEPT_PISTON, scales.frequency / KEPT_SWING)
     return _with_timestep(protocol, frequency, 1.0, 1.0)
 
@@ -189,14 +189,14 @@ def _with_timestep(protocol: Protocol, frequency: float, kept: float, chosen: fl
     return protocol
 
 
-def _piston_frequency(protocol: Protocol, scales: Scales, n_beads: int) -> float:
+def piston_frequency(protocol: Protocol, scales: Scales, n_beads: int) -> float:
     energy = (n_beads + 1) * UNITS[protocol.units].boltzmann * protocol.piston_kelvin
     return math.sqrt(scales.box_stiffness / energy) / protocol.piston_damp
 
 
 def _with_piston(protocol: Protocol, scales: Scales, n_beads: int) -> Protocol:
     """Only the piston's inertia matters to the box. Its own thermostat wants a long time."""
-    frequency = _piston_frequency(protocol, scales, n_beads)
+    frequency = piston_frequency(protocol, scales, n_beads)
     wanted = CHOSEN_PISTON / protocol.timestep
     slowest = min(FEWEST_PISTON_SWINGS / protocol.duration, wanted / 4)
     works = slowest <= frequency <= KEPT_PISTON / protocol.timestep

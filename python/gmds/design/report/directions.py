@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from matplotlib.ticker import MaxNLocator
 
 from gmds.design.report import style, text
+from gmds.design.report.ticks import ticks
 from gmds.design.result import Design
 from gmds.design.variables import Array
 from gmds.elasticity import Elasticity
@@ -93,10 +93,10 @@ def _plots(
     def radii(value: Array) -> Array:
         return RADIUS * (value - center) / (rim - center)
 
-    ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(center, rim))
+    marked = ticks(center, rim, 7)
     rings = [
         (round(float(radius), 1), f"{tick:.3g}".replace("-", "−"))
-        for tick, radius in zip(ticks, radii(ticks), strict=True)
+        for tick, radius in zip(marked, radii(marked), strict=True)
         if 0.1 * RADIUS < radius <= RADIUS and abs(tick) > 1e-9 * rim
     ]
     zero = round(float(radii(np.zeros(()))), 1) if signed else None

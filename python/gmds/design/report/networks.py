@@ -3,24 +3,61 @@
 import math
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
 from gmds import supports
 from gmds.design.report import marks, style
+from gmds.design.report.canvas import Box, Canvas, dashed, text_width
 from gmds.design.report.projection import Projection
+from gmds.design.report.style import DPI, POINT
 from gmds.design.result import Design
 from gmds.design.variables import Array, bead_spacing
 from gmds.network import Network
 from gmds.trajectory import Trajectory
 
-WIDTH, PANEL, GAP = 10.0, 4.8, 0.2  # inches
+WIDTH, PANEL, GAP, HEADER = 10.0, 4.8, 0.2, 0.4  # inches
 MULTIPLIER_TICKS = (0.01, 0.03, 0.1, 0.3, 0.5, 0.8, 1, 1.25, 2, 3, 5, 10, 30, 100)
+
+
+class Panel:
+    """One network, as large as fits in the middle of `room`."""
+
+    def __init__(self, canvas: Canvas, room: Box, network: Network) -> None:
+        self.canvas, self.picture = canvas, Projection(network)
+        low, high = np.reshape(room, (2, 2))
+        sides = np.ptp(self.picture.window, axis=0)
+        self.zoom = float(((high - low) / sides).min())
+        self.middle = (low + high) / 2
+        corners = self.middle + np.outer([-0.5, 0.5], self.zoom * sides)
+        self.box = Box(*map(round, corners.ravel()))
+        self.spacing = self.zoom * math.sqrt(sides.prod() / network.n_beads)  # in pixels
+
+    def place(self, points: Array) -> Array:
+        return self.middle + (points - self.picture.window.mean(axis=0)) * (self.zoom, -self.zoom)
+
+    def lines(self, segments: Array, width: Array | float, color: Array | str) -> None:
+        self.canvas.strokes(self.place(segments), width, color, self.box)
+
+    def dots(self, points: Array, size: float, color: str) -> None:
+        self.canvas.dots(self.place(points), size, color, self.box)
+
+    def disks(self, centers: Array, radius: float, color: str, opacity: float) -> None:
+        """Unlike dots, they may be far larger than the panel."""
+        y, x = np.ogrid[self.box.top : self.box.bottom, self.box.left : self.box.right]
+        nearest = np.min([(x - a) ** 2 + (y - b) ** 2 for a, b in self.place(centers) - 0.5], 0)
+        cover = (self.zoom * radius + 0.5 - np.sqrt(nearest)).clip(0, 1)
+        self.canvas.fill(self.box, color, opacity * cover)
+
+    def arrows(self, starts: Array, vectors: Array, width: float, color: str) -> None:
+        tails, tips = self.place(starts), self.place(starts + vectors)
+        lengths = np.hypot(*(tips - tails).T).clip(min=1e-9)
+        # A short arrow shrinks as a whole, down to a dot.
+        heads = np.minimum(4.5 * width, 0.9 * lengths)
+        necks = tips + (tails - tips) * (heads / lengths)[:, None]
+        shafts = np.where(lengths < width, width, heads / 4.5)
+        self.canvas.strokes(np.stack([tails, necks], axis=1), shafts, color, self.box)
+        ends = np.stack([necks, tips], axis=1)
+        self.canvas.strokes(ends, 0.7 * heads, color, self.box, pointed=True)
 
 
 def bond_segments(network: Network) -> tuple[Array, NDArray[np.int64]]:
@@ -28,12 +65,11 @@ def bond_segments(network: Network) -> tuple[Array, NDArray[np.int64]]:
     return Projection(network).bonds()
 
 
-def before_and_after(design: Design) -> Figure:
+def before_and_after(design: Design) -> Canvas:
     """Bonds are coloured by their stiffness multiplier, and removed ones are dashed."""
     logarithms = design.multipliers[design.multipliers > 0].log().numpy()
     changed = np.abs(logarithms[logarithms != 0])
     span = max(0.25, np.quantile(changed, 0.95)) if len(changed) else 1.0
-    colors = ScalarMappable(Normalize(-span, span), style.SOFT_TO_STIFF)
     final = design.validated or design.predicted
     titles = [
         name
@@ -41,35 +77,26 @@ def before_and_after(design: Design) -> Figure:
         else f"{name}   ν = {measured['poisson_ratio']:.3f}".replace("-", "−")
         for name, measured in (("Input", design.initial), ("Design", final))
     ]
-    figure, panels = _two_panels(design, titles, footer=0.7 if len(changed) else 0.1)
-    unchanged = np.zeros(len(design.original.bonds))
-    shown = ((design.original, unchanged), (design.network, logarithms))
-    for axes, (network, values) in zip(panels, shown, strict=True):
-        size = _points_per_spacing(axes, network)
-        segments, bonds = bond_segments(network)
-        widths = max(0.5, 0.07 * size) * np.exp(0.45 * (values[bonds] / span).clip(-1, 1))
-        lines = LineCollection(list(segments), colors=colors.to_rgba(values[bonds]), lw=widths)
-        axes.add_collection(lines, autolim=False)
-        points, beads = Projection(network).points()
-        x, y = points.T
-        for hold in supports.holds(network, design.goals.protocol):
-            held = hold.beads.numpy()[beads]
-            axes.scatter(x[held], y[held], s=(0.6 * size) ** 2, color=style.GOLD, lw=0, zorder=2)
-        axes.scatter(x, y, s=(0.2 * size) ** 2, color=style.INK, lw=0, zorder=3)
-        _mark_pairs(axes, design, network)
+    networks = [design.original, design.network]
+    canvas, panels = _two_panels(design, networks, titles, footer=0.7 if len(changed) else 0.1)
     _mark_removed(panels[1], design)
+    unchanged = np.zeros(len(design.original.bonds))
+    for panel, values in zip(panels, (unchanged, logarithms), strict=True):
+        segments, bonds = panel.picture.bonds()
+        shades = (values[bonds] / span).clip(-1, 1)
+        widths = max(0.5 * POINT, 0.07 * panel.spacing) * np.exp(0.45 * shades)
+        panel.lines(segments, widths, style.SOFT_TO_STIFF((1 + shades) / 2))
+        points, beads = panel.picture.points()
+        for hold in supports.holds(panel.picture.network, design.goals.protocol):
+            panel.dots(points[hold.beads.numpy()[beads]], 0.6 * panel.spacing, style.GOLD)
+        panel.dots(points, 0.2 * panel.spacing, style.INK)
+        _mark_pairs(panel, design)
     if len(changed):
-        height = figure.get_figheight()
-        bar = figure.add_axes((0.6, 0.43 / height, 0.3, 0.1 / height))
-        figure.colorbar(colors, bar, orientation="horizontal", extend="both")
-        bar.spines[:].set_visible(False)
-        ticks = [t for t in MULTIPLIER_TICKS if t == 1 or span / 5 < abs(math.log(t)) <= span]
-        bar.set_xticks(np.log(ticks), [f"{tick:g}" for tick in ticks], fontsize=8)
-        bar.set_xlabel("stiffness multiplier", fontsize=9, labelpad=1)
-    return figure
+        _color_bar(canvas, span)
+    return canvas
 
 
-def displacements(design: Design, runs: list[Trajectory]) -> Figure:
+def displacements(design: Design, runs: list[Trajectory]) -> Canvas:
     """The final non-affine displacement in the input's run and the design's, on one scale."""
     moved = [Projection(run.network).flat(run.displacement[-1].numpy()) for run in runs]
     longest = max(np.quantile(np.hypot(*each.T), 0.95) for each in moved)
@@ -78,90 +105,68 @@ def displacements(design: Design, runs: list[Trajectory]) -> Figure:
     length = spacing * max(1.1, math.sqrt(design.network.n_beads) / 35)
     gain = float(f"{length / longest:.1g}") if longest > 1e-9 * spacing else 1.0
     titles = [f"{name}   non-affine displacement × {gain:g}" for name in ("Input", "Design")]
-    figure, panels = _two_panels(design, titles, footer=0.1)
-    for axes, run, arrows, color in zip(panels, runs, moved, (style.BLUE, style.RED), strict=True):
-        size = _points_per_spacing(axes, run.network)
-        segments, _ = bond_segments(run.network)
-        lines = LineCollection(list(segments), colors=style.FAINT, lw=max(0.3, 0.035 * size))
-        axes.add_collection(lines, autolim=False)
-        picture = Projection(run.network)
-        points, beads = picture.points()
-        axes.quiver(
-            *points.T,
-            *(gain * arrows[beads]).T,
-            color=color,
-            angles="xy",
-            scale_units="xy",
-            scale=1,
-            units="inches",
-            width=max(0.5, 0.06 * size) / 72,
-            zorder=3,
-        )
-        axes.set(xlim=picture.window[:, 0], ylim=picture.window[:, 1])
-        _mark_pairs(axes, design, run.network)
-    return figure
+    canvas, panels = _two_panels(design, [run.network for run in runs], titles, footer=0.1)
+    for panel, arrows, color in zip(panels, moved, (style.BLUE, style.RED), strict=True):
+        panel.lines(panel.picture.bonds()[0], max(0.3 * POINT, 0.035 * panel.spacing), style.FAINT)
+        points, beads = panel.picture.points()
+        panel.arrows(points, gain * arrows[beads], max(0.5 * POINT, 0.06 * panel.spacing), color)
+        _mark_pairs(panel, design)
+    return canvas
 
 
-def _mark_removed(axes: Axes, design: Design) -> None:
-    segments, _ = Projection(design.network).lines(marks.removed_bonds(design))
-    width = max(0.4, 0.045 * _points_per_spacing(axes, design.network))
-    dashed = LineCollection(
-        list(segments), colors=style.RED, alpha=0.5, lw=width, linestyles=[(0, (2, 2))], zorder=1
-    )
-    axes.add_collection(dashed, autolim=False)
+def _color_bar(canvas: Canvas, span: float) -> None:
+    """Its pointed ends stand for the multipliers beyond."""
+    middle, half, top = round(0.75 * WIDTH * DPI), 176, canvas.whole.bottom - 69
+    box = Box(middle - half, top, middle + half, top + 13)
+    canvas.fill(box, style.SOFT_TO_STIFF(np.linspace(0, 1, 2 * half)))
+    ends = [[(middle + side * x, top + 6.5) for x in (half, half + 19)] for side in (-1, 1)]
+    canvas.strokes(np.array(ends), 13, style.SOFT_TO_STIFF([0, 1]), pointed=True)
+    for tick in MULTIPLIER_TICKS:
+        if tick == 1 or span / 5 < abs(math.log(tick)) <= span:
+            x = middle + round(half * math.log(tick) / span)
+            canvas.fill(Box(x, box.bottom, x + 1, box.bottom + 6), style.MUTED)
+            canvas.text((x, box.bottom + 18), f"{tick:g}", 8, style.MUTED)
+    canvas.text((middle, box.bottom + 37), "stiffness multiplier", 9)
 
 
-def _mark_pairs(axes: Axes, design: Design, network: Network) -> None:
-    picture = Projection(network)
-    size = float(np.clip(0.55 * _points_per_spacing(axes, network), 7, 13))
+def _mark_removed(panel: Panel, design: Design) -> None:
+    segments, _ = panel.picture.lines(marks.removed_bonds(design))
+    width = max(0.4 * POINT, 0.045 * panel.spacing)
+    dashes = dashed(panel.place(segments), 1.2 * width, 2.8 * width)
+    panel.canvas.strokes(dashes, width, style.RED, panel.box, opacity=0.5)
+
+
+def _mark_pairs(panel: Panel, design: Design) -> None:
+    canvas, picture = panel.canvas, panel.picture
+    size = float(np.clip(0.55 * panel.spacing, 7 * POINT, 13 * POINT))
     for pair in marks.pairs(design):
         segments, _ = picture.lines(pair.rows[None])
-        line = LineCollection(list(segments), colors=pair.color, lw=size / 3, alpha=0.8, zorder=4)
-        axes.add_collection(line, autolim=False)
-        ends = picture.beads[pair.rows.numpy()]
-        x, y = ends.T
-        axes.scatter(x, y, s=size**2, color=pair.color, edgecolors="white", zorder=5)
+        canvas.strokes(panel.place(segments), size / 3, pair.color, panel.box, opacity=0.8)
+        ends = panel.place(picture.beads[pair.rows.numpy()])
+        canvas.dots(ends, size + 2, style.WHITE, panel.box)
+        canvas.dots(ends, size - 2, pair.color, panel.box)
         for atom, end, other in zip(pair.atoms, ends, ends[::-1], strict=True):
-            away = (end - other) / (np.hypot(*(end - other)) or 1)
-            axes.annotate(
-                str(atom),
-                end,
-                (size / 2 + 9) * away,
-                textcoords="offset points",
-                ha="center",
-                va="center",
-                fontsize=8,
-                bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": pair.color, "lw": 0.8},
-                zorder=6,
-            )
+            at = end + (size / 2 + 9 * POINT) * (end - other) / (np.hypot(*(end - other)) or 1)
+            tag = at + np.outer([-0.5, 0.5], [text_width(str(atom), 8) - 8, 0])
+            canvas.strokes(tag[None], 21, pair.color)
+            canvas.strokes(tag[None], 18, style.WHITE)
+            canvas.text(tuple(at), str(atom), 8)
 
 
-def _two_panels(design: Design, titles: list[str], footer: float) -> tuple[Figure, list[Axes]]:
-    picture = Projection(design.original)
-    box = np.ptp(picture.window, axis=0)
-    panel_height = PANEL * float(np.clip(box[1] / box[0], 0.2, 1.5))
-    height = panel_height + footer + 0.4
-    figure = Figure((WIDTH, height))
-    panels = []
-    for index, title in enumerate(titles):
+def _two_panels(
+    design: Design, networks: list[Network], titles: list[str], footer: float
+) -> tuple[Canvas, list[Panel]]:
+    across, up = np.ptp(Projection(design.original).window, axis=0)
+    height = PANEL * float(np.clip(up / across, 0.2, 1.5))
+    canvas, panels = Canvas.blank(WIDTH, HEADER + height + footer), []
+    for index, (network, title) in enumerate(zip(networks, titles, strict=True)):
         left = GAP / 2 + index * (PANEL + GAP)
-        place = (left / WIDTH, footer / height, PANEL / WIDTH, panel_height / height)
-        axes = figure.add_axes(
-            place, xlim=picture.window[:, 0], ylim=picture.window[:, 1], aspect="equal"
-        )
-        axes.set_title(title)
-        axes.xaxis.set_visible(False)
-        axes.yaxis.set_visible(False)
-        axes.spines[:].set(visible=True, color=style.FAINT)
+        room = Box(*(round(DPI * at) for at in (left, HEADER, left + PANEL, HEADER + height)))
+        panels.append(panel := Panel(canvas, room, network))
+        canvas.frame(panel.box, style.FAINT)
+        corner = (panel.box.left, panel.box.top - 23)
+        canvas.text(corner, title, style.TITLE_SIZE, anchor="ls", bold=True)
         if pocket := design.goals.pocket:
-            for center in picture.beads[pocket.center] + picture.copies:
-                disk = Circle(center, pocket.radius, color=style.GOLD, alpha=0.18, lw=0, zorder=0)
-                axes.add_patch(disk)
-        panels.append(axes)
-    return figure, panels
-
-
-def _points_per_spacing(axes: Axes, network: Network) -> float:
-    inches = axes.get_position().width * WIDTH
-    width, height = np.ptp(Projection(network).window, axis=0)
-    return 72 * inches * math.sqrt(height / width / network.n_beads)
+            centers = panel.picture.beads[pocket.center] + panel.picture.copies
+            panel.disks(centers, pocket.radius, style.GOLD, 0.18)
+    return canvas, panels

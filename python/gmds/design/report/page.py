@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
-from matplotlib.figure import Figure
 from PIL import Image
 
-from gmds.design.report import charts, marks, networks, text
+from gmds.design.report import charts, marks, networks, style, text
+from gmds.design.report.canvas import Canvas
 from gmds.design.report.directions import directions
 from gmds.design.report.scene import scene
-from gmds.design.report.style import styled
 from gmds.design.result import Design
 from gmds.errors import ConvergenceError
 from gmds.io.atomic import replacing, write_text
@@ -43,21 +42,20 @@ def write_report(folder: Path, design: Design, engine: Engine) -> None:
     before, after = (_run(engine, n, design) for n in (design.original, design.network))
     for stale in OPTIONAL_FILES:
         (folder / stale).unlink(missing_ok=True)
-    with styled():
-        figures = {
-            "before-after": networks.before_and_after(design),
-            "progress": charts.progress(design),
-            "response": charts.response(design),
-        }
-        if before and after:
-            figures["displacements"] = networks.displacements(design, [before, after])
-        if charts.curves(design, "poisson_curve"):
-            figures["poisson-curve"] = charts.poisson_curve(design)
-        if design.part:
-            from gmds.design.report.parts import part_and_stress
+    figures = {
+        "before-after": networks.before_and_after(design),
+        "progress": charts.progress(design),
+        "response": charts.response(design),
+    }
+    if before and after:
+        figures["displacements"] = networks.displacements(design, [before, after])
+    if charts.curves(design, "poisson_curve"):
+        figures["poisson-curve"] = charts.poisson_curve(design)
+    if design.part:
+        from gmds.design.report.parts import part_and_stress
 
-            figures["part"] = part_and_stress(design.part)
-        pictures = {name: _save(figure, folder / f"{name}.png") for name, figure in figures.items()}
+        figures["part"] = part_and_stress(design.part)
+    pictures = {name: _save(figure, folder / f"{name}.png") for name, figure in figures.items()}
     if polars := directions(design):
         drawing = TEMPLATES.get_template(DIRECTIONS_FILE).render(directions=polars)
         write_text(folder / DIRECTIONS_FILE, drawing)
@@ -91,14 +89,14 @@ def _run(engine: Engine, network: Network, design: Design) -> Trajectory | None:
         return None
 
 
-def _save(figure: Figure, path: Path) -> Picture:
+def _save(figure: Canvas, path: Path) -> Picture:
     """Write a PNG file, and return it as a data URL."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 2})
+    png = figure.png()
     with replacing(path) as scratch:
-        scratch.write_bytes(buffer.getvalue())
-    if buffer.tell() > MOST_PICTURE_BYTES:
-        reduced = Image.open(buffer).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+        scratch.write_bytes(png)
+    if len(png) > MOST_PICTURE_BYTES:
+        reduced = figure.image().quantize(256, Image.Quantize.FASTOCTREE)
         reduced.save(buffer := io.BytesIO(), format="png", compress_level=2)
-    url = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
-    return Picture(url, lone=figure.get_figwidth() <= charts.LONE_WIDTH)
+        png = buffer.getvalue()
+    url = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    return Picture(url, lone=figure.whole.right <= charts.LONE_WIDTH * style.DPI)

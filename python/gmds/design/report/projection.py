@@ -58,10 +58,11 @@ class Projection:
 
     def shown(self, shapes: Array) -> tuple[Array, NDArray[np.int64]]:
         """Every copy of (count, points, 2) shapes that is in the window, and which each one is."""
-        copies = shapes + self.copies[:, None, None]
-        low, high = self.window
-        visible = ((copies.max(axis=2) >= low) & (copies.min(axis=2) < high)).all(axis=2)
-        return copies[visible], visible.nonzero()[1]
+        corners = shapes.transpose(1, 2, 0).copy()
+        least, most = corners.min(axis=0), corners.max(axis=0)
+        low, high = (self.window[:, None] - self.copies)[..., None]
+        copy, which = ((most >= low) & (least < high)).all(axis=1).nonzero()
+        return shapes[which] + self.copies[copy, None], which
 
     def bonds(self) -> tuple[Array, NDArray[np.int64]]:
         return self.lines(self.network.bonds)

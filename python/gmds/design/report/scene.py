@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from matplotlib.colors import to_hex
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -78,7 +77,7 @@ def scene(design: Design, run: Trajectory | None) -> dict[str, Any]:
         "pairs": [links(p.rows[None]) | {"atoms": p.atoms, "color": p.color} for p in pairs],
         "strains": _packed((127 * (strains / (limit or 1)).clip(-1, 1)).round(), "Int8"),
         "strainLimit": limit,
-        "shades": [to_hex(each) for each in style.SHORT_TO_LONG(np.linspace(0, 1, SHADES))],
+        "shades": [style.to_hex(each) for each in style.SHORT_TO_LONG(np.linspace(0, 1, SHADES))],
         "colors": {"ink": style.INK, "muted": style.MUTED, "held": style.GOLD},
         "readouts": _readouts(run, frames, pairs) if run else [],
         **_magnifications(gradients, max(_most(changes), pushed)),

@@ -3,24 +3,48 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import matplotlib
-from matplotlib.colors import LinearSegmentedColormap
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gmds.design.variables import Array
+
+
+def rgb(color: str | Array) -> Array:
+    """From 0 to 1."""
+    return np.array(list(bytes.fromhex(color[1:]))) / 255 if isinstance(color, str) else color
+
+
+def to_hex(color: Array) -> str:
+    return f"#{bytes(round(255 * part) for part in color).hex()}"
+
+
+class Ramp:
+    """Gives colours to numbers from 0 to 1."""
+
+    def __init__(self, *colors: str) -> None:
+        self.colors = np.array([rgb(color) for color in colors])
+
+    def __call__(self, shares: ArrayLike) -> Array:
+        stops, at = np.linspace(0, 1, len(self.colors)), np.asarray(shares, float)
+        return np.stack([np.interp(at, stops, part) for part in self.colors.T], axis=-1)
+
 
 INK, MUTED, FAINT = "#1d2433", "#7c8598", "#d9dde6"
 BLUE, RED, GREEN, GOLD = "#2f7fd8", "#d9432f", "#12876f", "#e0a01b"
-SOFT_TO_STIFF = LinearSegmentedColormap.from_list(
-    "soft_to_stiff", ["#a5d8ff", BLUE, "#5b6272", RED, "#ff9d2e"]
-)
-SHORT_TO_LONG = LinearSegmentedColormap.from_list(
-    "short_to_long", ["#12489e", BLUE, "#b4bac7", "#e8664a", "#a81c14"]
-)
+WHITE = "#ffffff"
+SOFT_TO_STIFF = Ramp("#a5d8ff", BLUE, "#5b6272", RED, "#ff9d2e")
+SHORT_TO_LONG = Ramp("#12489e", BLUE, "#b4bac7", "#e8664a", "#a81c14")
 SERIES = (RED, BLUE, GOLD, "#8456c9", "#1aa3b8", INK)  # green is the judge's
 DPI = 130
+POINT = DPI / 72  # in pixels
+TITLE_SIZE = 11
 
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Matplotlib's defaults and then ours, whatever the user's own settings are."""
+    """For what Matplotlib draws: its defaults and then ours, whatever the user's settings are."""
+    import matplotlib
+
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(
@@ -35,7 +59,7 @@ def styled() -> Iterator[None]:
                 "axes.spines.right": False,
                 "axes.titlelocation": "left",
                 "axes.titleweight": "bold",
-                "axes.titlesize": 11,
+                "axes.titlesize": TITLE_SIZE,
                 "axes.titley": 1.02,
                 "axes.formatter.useoffset": False,
                 "axes.formatter.limits": (-4, 5),

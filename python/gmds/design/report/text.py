@@ -71,10 +71,10 @@ def table(result: Result) -> list[list[str]]:
 def spread_caption(result: Result) -> str | None:
     if not (errors := result.get("robustness")):
         return None
+    how = f"of {errors['samples']} copies with" if errors["samples"] else "to first order, for"
     return (
-        f"Spread: standard deviation of {errors['samples']} copies with errors of "
-        f"{errors['position_error']:g} bead spacings and {100 * errors['stiffness_error']:g}% "
-        "in stiffness."
+        f"Spread: standard deviation {how} errors of {errors['position_error']:g} bead spacings "
+        f"and {100 * errors['stiffness_error']:g}% in stiffness."
     )
 
 
@@ -159,6 +159,8 @@ def summary(result: Result) -> str:
         effort += f", {len(removed)} bond{'' if len(removed) == 1 else 's'} removed"
     if result["validated"]:
         effort += f"; {judge(result)} took {seconds['validation']:.1f} s"
+        if ran := result["validated"].get("dynamics"):
+            effort += f", with steps of {ran['timestep']:.3g}"
     return "\n".join([*lines, f"{verdict(result)}. {effort}."])
 
 
