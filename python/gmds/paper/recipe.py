@@ -27,6 +27,14 @@ from gmds.training.loop import Schedule
 from gmds.trajectory import Trajectory
 
 STRIDE = 200
+# The defaults with which a checkpoint of format 1 began. It does not record the first three.
+FORMAT_1_SETTINGS = {
+    "informed": 0,
+    "refined_share": 0.0,
+    "itpo_inertia": 0.0,
+    "itpo_learning_rate": 0.01,
+    "itpo_energy": 0.00436,
+}
 
 
 @dataclass(frozen=True, kw_only=True)

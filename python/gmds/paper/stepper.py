@@ -100,7 +100,7 @@ class PaperStepper:
 
     def step(self, past: Sequence[Point], refining: bool) -> Point:
         """The frame after the last four."""
-        point = self._predicted(past, refining)
+        point = self.predicted(past, refining)
         if not refining:
             return point
         load = pressure_load(self.field, self.protocol)
@@ -111,7 +111,7 @@ class PaperStepper:
         self.field.move_to(self.field.rest)
         return core.conditions_of(self.field.terms.system, self.length, pressure)
 
-    def _predicted(self, past: Sequence[Point], refining: bool) -> Point:
+    def predicted(self, past: Sequence[Point], refining: bool = False) -> Point:
         field, (u, stretch) = self.field, past[-1]
         changes = torch.stack([point.displacement for point in past], dim=1).diff(dim=1).flip(1)
         # The network works per unit of strain, so it serves any rate, and tension too.

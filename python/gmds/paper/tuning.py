@@ -1,7 +1,7 @@
 """Making a `paper` model by the staggered pipeline, or running one of its two searches.
 
-A model that knows the search's runs needs no ITPO on them, and the search would turn ITPO off. So
-it first learns the runs of high Poisson's ratio only, and the rest after the search.
+ITPO's weights are searched on runs that the network has not seen. So it first learns the runs of
+high Poisson's ratio only, and the rest after the search.
 """
 
 import hashlib

@@ -54,9 +54,9 @@ def train(
     require_device(device)
     module = _preset_module(preset)
     chosen = {"epochs": epochs, "batch": batch, "seed": seed}
-    schedule = make_schedule(
-        module, {k: v for k, v in chosen.items() if v is not None}, options or {}
-    )
+    given = {name: value for name, value in chosen.items() if value is not None}
+    begun = {} if resume is False else _defaults_as_begun(preset, checkpoint_path(output))
+    schedule = make_schedule(module, begun | given, options or {})
     learning = getattr(module, "LEARNS_FORCES", False)
     loaded = gather_runs(folders, output, settings, note, coefficients, atom_style, learning)
     runs = [run.trajectory for run in loaded]
@@ -197,6 +197,16 @@ def data_ranges(runs: list[Trajectory], with_stress: bool = False) -> dict[str, 
     }
 
 
+def _defaults_as_begun(preset: str, path: Path) -> dict[str, Any]:
+    """A training that an earlier release began keeps that release's defaults."""
+    earlier = getattr(_preset_module(preset), "FORMAT_1_SETTINGS", {})
+    if not (earlier and path.exists()):
+        return {}
+    saved = read_checkpoint(path).metadata
+    known = saved["preset"] != preset or earlier.keys() <= saved["training"]["settings"].keys()
+    return {} if known else earlier
+
+
 def _resumable(
     path: Path, preset: str, training: dict[str, Any], resume: bool | None
 ) -> Checkpoint | None:
@@ -213,7 +223,8 @@ def _resumable(
         return dict(json.loads(json.dumps(listed)))
 
     before, now = (
-        facts(saved.metadata["preset"], saved.metadata["training"]),
+        _defaults_as_begun(preset, path)
+        | facts(saved.metadata["preset"], saved.metadata["training"]),
         facts(preset, training),
     )
     changed = [name for name in now if before.get(name) != now[name]]
