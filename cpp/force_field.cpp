@@ -133,7 +133,10 @@ struct Totals {
 template <int D>
 ForceField<D>::ForceField(const Topology& topology, Communicator& communicator)
     : owned_(topology.owned), sites_(topology.sites), communicator_(&communicator) {
+  blank_.tables = topology.tables;
+  blank_.arm = topology.arm;
   for (const TermList& list : topology.lists) {
+    blank_.lists.push_back({list.law});
     auto potential = make_potential<D>(list, topology);
     const std::size_t links = list.links.size(), blocks = links * potential->links_per_term();
     terms_.push_back({std::move(potential), std::vector<Vec<D>>(links), std::vector<Vec<D>>(links),

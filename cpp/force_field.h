@@ -55,6 +55,8 @@ class ForceField {
   }
   [[nodiscard]] ParameterGradient<D> zero_parameter_gradient() const;
   [[nodiscard]] Coordinates<D> zeros() const { return {std::vector<Vec<D>>(sites_), {}}; }
+  // No beads, and a list without terms for each of terms().
+  [[nodiscard]] const Topology& blank() const { return blank_; }
   [[nodiscard]] int owned() const { return owned_; }
   [[nodiscard]] int sites() const { return sites_; }
   [[nodiscard]] const Box<D>& deformation() const { return deformation_; }
@@ -65,6 +67,7 @@ class ForceField {
   int owned_, sites_;
   Communicator* communicator_;
   std::vector<Terms> terms_;
+  Topology blank_;
   Box<D> deformation_ = Box<D>::identity();
 };
 

@@ -137,7 +137,8 @@ void Graph::update(const System<D>& system, Coordinates<D>& point, std::span<con
 
   history.resize(vectors.size());
   if (view == View::kInvariant) find_invariants(vectors, history.data());
-  if (view == View::kPlanar) std::ranges::transform(vectors, history.begin(), [](const Vec<D>& v) { return resized<2>(v); });
+  if (view == View::kPlanar)
+    std::ranges::transform(vectors, history.begin(), [](const Vec<D>& v) { return resized<2>(v); });
   std::array<double, kHistory> squares{};
   for (std::size_t i = 0; i < history.size(); i += kHistory) {
     for (std::size_t k = 0; k < kHistory; ++k) squares[k] += dot(history[i + k], history[i + k]);
@@ -164,7 +165,8 @@ void Graph::reverse_history(const System<D>& system, std::span<const Vec<D>> vec
       by_seen[k] = by.history[i + k] + (per_bead * by.scales[k]) * history[i + k];
     if (view == View::kInvariant)
       reverse_invariants(&vectors[i], &history[i], by_seen, &by_vectors[i]);
-    if (view == View::kPlanar) std::ranges::transform(by_seen, &by_vectors[i], [](const Vec2& v) { return resized<D>(v); });
+    if (view == View::kPlanar)
+      std::ranges::transform(by_seen, &by_vectors[i], [](const Vec2& v) { return resized<D>(v); });
   }
   const double by_log_inertia = by.scales[kInertia] * scales[kInertia];
   by_springs.mean_length += by.scales[kMeanLength];

@@ -81,6 +81,9 @@ class Potential {
     return 0;
   }
 
+  [[nodiscard]] std::span<const double> coefficients(std::size_t term) const {
+    return {of(term), shape_.width};
+  }
   [[nodiscard]] int law() const { return law_; }
   [[nodiscard]] Family family() const { return shape_.family; }
   [[nodiscard]] std::size_t width() const { return shape_.width; }

@@ -158,7 +158,8 @@ void bind_rollout(py::module_& module, const char* name) {
       .def(py::init<System<D>&, const py::object&, const std::string&, double, double, double,
                     const std::vector<double>&, const std::vector<double>&, std::array<int, 2>,
                     double, double>(),
-           py::keep_alive<1, 2>(), "system"_a, "network"_a, "view"_a, "timestep"_a, "damp"_a, "tolerance"_a, "free"_a, "compensating"_a, "driven"_a, "erate"_a, "pressure"_a)
+           py::keep_alive<1, 2>(), "system"_a, "network"_a, "view"_a, "timestep"_a, "damp"_a,
+           "tolerance"_a, "free"_a, "compensating"_a, "driven"_a, "erate"_a, "pressure"_a)
       .def("advance", &Rollout<D>::advance)
       .def("reverse", &Rollout<D>::reverse);
   py::class_<Progress<D>>(rollout, "Progress")

@@ -34,8 +34,8 @@ void multiply_by_top(const double* m, std::size_t height, std::size_t rows, std:
 }  // namespace
 
 template <int D>
-Cholesky<D>::Cholesky(const BlockMatrix<D>& matrix)
-    : pattern_(eliminate(matrix.row_start, matrix.columns)) {
+Cholesky<D>::Cholesky(const BlockMatrix<D>& matrix, double least_pivot)
+    : pattern_(eliminate(matrix.row_start, matrix.columns)), least_pivot_(least_pivot) {
   std::size_t size = 0;
   for (int index = 0; index < pattern_.panels(); ++index) {
     const std::size_t height = D * pattern_.rows_of(index).size();
@@ -46,21 +46,23 @@ Cholesky<D>::Cholesky(const BlockMatrix<D>& matrix)
     tallest_ = std::max(tallest_, height);
   }
   values_.resize(size + kRun);
-  compute(matrix, 0);
+  compute(matrix);
 }
 
 template <int D>
-Cholesky<D>::Cholesky(const BlockMatrix<D>& matrix, double least) : Cholesky(matrix) {
-  constexpr int kMostShifts = 12;
-  for (int attempt = 0; !positive_ && attempt < kMostShifts; ++attempt, least *= 10) {
-    std::ranges::fill(values_, 0);
-    compute(matrix, least);
+void Cholesky<D>::renew(const BlockMatrix<D>& matrix) {
+  std::ranges::fill(values_, 0);
+  compute(matrix);
+}
+
+template <int D>
+void Cholesky<D>::compute(const BlockMatrix<D>& matrix) {
+  largest_diagonal_ = least_pivot_;
+  for (std::size_t site = 0; site < sites(); ++site) {
+    fill(matrix, static_cast<int>(site));
+    for (int a = 0; a < D; ++a)
+      largest_diagonal_ = std::max(largest_diagonal_, matrix.diagonal[site](a, a));
   }
-}
-
-template <int D>
-void Cholesky<D>::compute(const BlockMatrix<D>& matrix, double shift) {
-  for (std::size_t site = 0; site < sites(); ++site) fill(matrix, static_cast<int>(site), shift);
   std::vector<double> products(D * (tallest_ + kRun));
   std::vector<int> targets(tallest_ / D);
   positive_ = true;
@@ -71,7 +73,7 @@ void Cholesky<D>::compute(const BlockMatrix<D>& matrix, double shift) {
 }
 
 template <int D>
-void Cholesky<D>::fill(const BlockMatrix<D>& matrix, int site, double shift) {
+void Cholesky<D>::fill(const BlockMatrix<D>& matrix, int site) {
   const int place = pattern_.place[site], index = panel_of_[place];
   const Panel& panel = panels_[index];
   const auto rows = pattern_.rows_of(index);
@@ -80,10 +82,18 @@ void Cholesky<D>::fill(const BlockMatrix<D>& matrix, int site, double shift) {
     double* corner = column + D * (std::ranges::lower_bound(rows, row) - rows.begin());
     for (int a = 0; a < D; ++a) std::ranges::copy(block.rows[a].values, corner + a * panel.height);
   };
-  put(place, matrix.diagonal[site] + Mat<D>::diagonal(shift));
+  put(place, matrix.diagonal[site]);
   for (int k = matrix.row_start[site]; k < matrix.row_start[site + 1]; ++k) {
     if (const int row = pattern_.place[matrix.columns[k]]; row > place) put(row, matrix.blocks[k]);
   }
+}
+
+// The pivot at the top of `column`, large enough to bound the factor's entries below it.
+template <int D>
+double Cholesky<D>::raised(const double* column, std::size_t rows) const {
+  double largest = 0;
+  for (std::size_t r = 1; r < rows; ++r) largest = std::max(largest, std::abs(column[r]));
+  return std::max({std::abs(column[0]), largest * largest / largest_diagonal_, least_pivot_});
 }
 
 template <int D>
@@ -100,6 +110,7 @@ GMDS_VECTORISED bool Cholesky<D>::factorise(const Panel& panel, double* products
         const double *earlier = corner + b * height, factor = earlier[a];
         for (std::size_t r = a; r < rows; ++r) column[r] -= factor * earlier[r];
       }
+      if (least_pivot_ > 0) column[a] = raised(column + a, rows - a);
       if (!(column[a] > 0)) return false;
       const double inverse = column[a] = 1 / std::sqrt(column[a]);
       for (std::size_t r = a + 1; r < rows; ++r) column[r] *= inverse;

@@ -20,10 +20,12 @@ struct BlockMatrix {
 template <int D>
 class Cholesky {
  public:
-  explicit Cholesky(const BlockMatrix<D>& matrix);
-  // For a preconditioner: adds as little to the diagonal as makes the matrix positive definite,
-  // in steps of ten from `least`. One that is not finite gives no factor.
-  Cholesky(const BlockMatrix<D>& matrix, double least);
+  // For a preconditioner, give a `least_pivot`. Where the matrix is not positive definite, its
+  // diagonal is then raised as by Gill and Murray. One that is not finite gives no factor.
+  explicit Cholesky(const BlockMatrix<D>& matrix, double least_pivot = 0);
+
+  // For a matrix of the same pattern.
+  void renew(const BlockMatrix<D>& matrix);
 
   // If the matrix is not positive definite, there is no factor to solve with.
   [[nodiscard]] bool positive() const { return positive_; }
@@ -38,8 +40,9 @@ class Cholesky {
     std::size_t offset, height, width;
   };
 
-  void compute(const BlockMatrix<D>& matrix, double shift);
-  void fill(const BlockMatrix<D>& matrix, int site, double shift);
+  void compute(const BlockMatrix<D>& matrix);
+  void fill(const BlockMatrix<D>& matrix, int site);
+  [[nodiscard]] double raised(const double* column, std::size_t rows) const;
   bool factorise(const Panel& panel, double* products);
   void update_later_panels(int index, double* products, int* targets);
   void substitute(double* lanes) const;
@@ -50,6 +53,7 @@ class Cholesky {
   std::vector<int> panel_of_;  // per place
   std::vector<double> values_;
   std::size_t tallest_ = 0;
+  double least_pivot_, largest_diagonal_ = 0;
   bool positive_ = true;
 };
 

@@ -1,6 +1,7 @@
 #include "solver/coarse_grid.h"
 
 #include <limits>
+#include <numeric>
 
 #include "parallel.h"
 
@@ -53,19 +54,30 @@ CoarseGrid<D, Scalar>::CoarseGrid(const System<D>& system) : system_(&system) {
       corners_[cell][c] = node_near(cell, corner_offset<D>(c));
   }
   masses_.resize(nodes);
-  for (std::size_t i = 0; i < system.masses.size(); ++i) {
-    Vec<D> within;
-    const std::size_t cell = cell_of(place_of(i), within);
-    cell_of_bead_.push_back(cell);
-    Shares& shares = shares_.emplace_back();
-    for (std::size_t c = 0; c < kCorners; ++c) {
-      shares[c] = static_cast<Scalar>(shape(c, within));
-      masses_[corners_[cell][c]] +=
-          shares[c] * system.masses[i] * system.total_beads / system.total_mass;
-    }
-  }
+  sort_beads();
   system.field.communicator().sum(masses_);
   assemble();
+}
+
+template <int D, class Scalar>
+void CoarseGrid<D, Scalar>::sort_beads() {
+  const std::size_t owned = system_->masses.size();
+  Vec<D> within;
+  cell_start_.assign(values_.size() + 2, 0);  // shifted by one, so that filling leaves the starts
+  for (std::size_t i = 0; i < owned; ++i) ++cell_start_[cell_of(place_of(i), within) + 2];
+  std::partial_sum(cell_start_.begin(), cell_start_.end(), cell_start_.begin());
+  members_.resize(owned);
+  shares_.resize(owned);
+  for (std::size_t i = 0; i < owned; ++i) {
+    const std::size_t cell = cell_of(place_of(i), within), k = cell_start_[cell + 1]++;
+    members_[k] = i;
+    for (std::size_t c = 0; c < kCorners; ++c) {
+      const double share = shape(c, within);
+      std::fill_n(&shares_[k][kWidth * c], D, static_cast<Scalar>(share));
+      masses_[corners_[cell][c]] +=
+          share * system_->masses[i] * system_->total_beads / system_->total_mass;
+    }
+  }
 }
 
 template <int D, class Scalar>
@@ -133,9 +145,9 @@ auto CoarseGrid<D, Scalar>::elements() const -> std::vector<Element> {
   const Box<D> scale = (1 / std::sqrt(system_->mean_stiffness)) * field.deformation();
   using Weights = std::array<double, kCorners>;
   std::vector<Element> found(corners_.size());
-  const auto add = [&](std::size_t bead, const Weights& left, const Mat<D>& block,
+  const auto add = [&](std::size_t cell, const Weights& left, const Mat<D>& block,
                        const Weights& right) {
-    Mat<D>* entry = found[cell_of_bead_[bead]].data();
+    Mat<D>* entry = found[cell].data();
     for (const double one : left) {
       for (const double other : right) {
         *entry = *entry + (one * other) * block;
@@ -150,7 +162,7 @@ auto CoarseGrid<D, Scalar>::elements() const -> std::vector<Element> {
       const int bead = links[first].from;
       if (bead >= field.owned()) continue;
       Vec<D> within;
-      std::ignore = cell_of(place_of(bead), within);
+      const std::size_t cell = cell_of(place_of(bead), within);
       std::array<Weights, kMostLinks> changes{};
       for (std::size_t k = 0; k < legs; ++k) {
         const Vec<D> step = to_grid_ * links[first + k].reference;
@@ -160,8 +172,8 @@ auto CoarseGrid<D, Scalar>::elements() const -> std::vector<Element> {
       for (std::size_t k = 0; k < legs; ++k) {
         for (std::size_t l = k; l < legs; ++l) {
           const Mat<D> block = pulled_back(terms.curvature[(first + k) * legs + l], scale);
-          add(bead, changes[k], block, changes[l]);
-          if (l != k) add(bead, changes[l], transposed(block), changes[k]);
+          add(cell, changes[k], block, changes[l]);
+          if (l != k) add(cell, changes[l], transposed(block), changes[k]);
         }
       }
     }
@@ -169,9 +181,11 @@ auto CoarseGrid<D, Scalar>::elements() const -> std::vector<Element> {
   for (std::size_t i = 0; i < system_->mobile.size(); ++i) {
     const Vec<D> held = Vec<D>::all(1) - system_->mobile[i];
     if (held == Vec<D>{}) continue;
+    Vec<D> within;
+    const std::size_t cell = cell_of(place_of(i), within);
     Weights shares{};
-    std::ranges::copy(shares_[i], shares.begin());
-    add(i, shares, Mat<D>::of([&](int a, int b) { return a == b ? 2 * held[a] : 0; }), shares);
+    for (std::size_t c = 0; c < kCorners; ++c) shares[c] = shape(c, within);
+    add(cell, shares, Mat<D>::of([&](int a, int b) { return a == b ? 2 * held[a] : 0; }), shares);
   }
   return found;
 }
@@ -213,34 +227,42 @@ void CoarseGrid<D, Scalar>::prepare(double weight) {
     const double empty = std::max(0.0, 1 - masses_[node]);
     own = (1 + kTether) * own + Mat<D>::diagonal(weight * masses_[node] + empty);
   }
+  if (factor_) return factor_->renew(matrix);
   factor_.emplace(matrix, kTether);
 }
 
 template <int D, class Scalar>
 GMDS_VECTORISED void CoarseGrid<D, Scalar>::gather(const Scalar* residual) {
-  for (std::size_t i = 0; i < shares_.size(); ++i, residual += kWidth) {
-    CornerValues sums = values_[cell_of_bead_[i]];
-    for (std::size_t k = 0; k < sums.size(); ++k)
-      sums[k] += shares_[i][k / kWidth] * residual[k % kWidth];
-    values_[cell_of_bead_[i]] = sums;
+  using Layout = Pack<D, Scalar>;
+  constexpr std::size_t kPacks = kCorners / Layout::kBeads;
+  for (std::size_t cell = 0, k = 0; cell < values_.size(); ++cell) {
+    typename Layout::Lanes sums[kPacks]{};  // NOLINT(modernize-avoid-c-arrays): as in Hessian
+    for (; k < cell_start_[cell + 1]; ++k) {
+      std::array<std::uint32_t, Layout::kBeads> same{};
+      same.fill(members_[k]);
+      const auto own = Layout::gather(residual, same.data());
+      for (std::size_t p = 0; p < kPacks; ++p) sums[p] += own * pack_at(shares_[k].data(), p);
+    }
+    for (std::size_t p = 0; p < kPacks; ++p) pack_at(values_[cell].data(), p) = sums[p];
   }
 }
 
 template <int D, class Scalar>
 GMDS_VECTORISED void CoarseGrid<D, Scalar>::spread(Scalar* result) const {
-  for (std::size_t i = 0; i < shares_.size(); ++i, result += kWidth) {
-    CornerValues parts = values_[cell_of_bead_[i]];
-    for (std::size_t k = 0; k < parts.size(); ++k) parts[k] *= shares_[i][k / kWidth];
-    for (std::size_t half = parts.size() / 2; half >= kWidth; half /= 2) {
-      for (std::size_t k = 0; k < half; ++k) parts[k] += parts[half + k];
+  using Layout = Pack<D, Scalar>;
+  constexpr std::size_t kPacks = kCorners / Layout::kBeads;
+  for (std::size_t cell = 0, k = 0; cell < values_.size(); ++cell) {
+    for (const CornerValues values = values_[cell]; k < cell_start_[cell + 1]; ++k) {
+      auto sum = pack_at(values.data(), 0) * pack_at(shares_[k].data(), 0);
+      for (std::size_t p = 1; p < kPacks; ++p)
+        sum += pack_at(values.data(), p) * pack_at(shares_[k].data(), p);
+      Layout::add_folded(sum, result + kWidth * members_[k]);
     }
-    for (std::size_t a = 0; a < kWidth; ++a) result[a] += parts[a];
   }
 }
 
 template <int D, class Scalar>
 void CoarseGrid<D, Scalar>::restrict(const Scalar* residual, std::span<Vec<D>> loads) {
-  std::ranges::fill(values_, CornerValues{});
   gather(residual);
   std::ranges::fill(loads, Vec<D>{});
   for (std::size_t cell = 0; cell < values_.size(); ++cell) {

@@ -33,11 +33,11 @@ class CoarseGrid {
  private:
   static constexpr std::size_t kCorners = 1 << D, kWidth = Pack<D, Scalar>::kWidth;
   using Index = std::array<int, D>;
-  using Shares = std::array<Scalar, kCorners>;
   using CornerValues = std::array<Scalar, kCorners * kWidth>;
   using Element = std::array<Mat<D>, kCorners * kCorners>;
 
   bool lay_out();
+  void sort_beads();
   [[nodiscard]] Vec<D> place_of(std::size_t bead) const;
   [[nodiscard]] std::size_t cell_of(const Vec<D>& place, Vec<D>& within) const;
   [[nodiscard]] std::vector<Element> elements() const;
@@ -50,10 +50,10 @@ class CoarseGrid {
   Index cells_{}, nodes_{};  // along each axis
   Box<D> to_grid_;           // from a vector to its size in cells
   Vec<D> origin_;
-  std::vector<std::uint32_t> cell_of_bead_;
-  std::vector<Shares> shares_;  // of each owned bead, for the corners of its cell
-  std::vector<std::array<int, kCorners>> corners_;  // per cell
-  std::vector<CornerValues> values_;                // likewise
+  std::vector<std::uint32_t> cell_start_, members_;  // the owned beads, cell by cell
+  std::vector<CornerValues> shares_;                 // of each member, for the corners of its cell
+  std::vector<std::array<int, kCorners>> corners_;   // per cell
+  std::vector<CornerValues> values_;                 // likewise
   BlockMatrix<D> stiffness_;
   std::vector<double> masses_;  // per node, in mean beads
   double weight_ = 0;

@@ -92,9 +92,8 @@ template <int D, class Scalar>
 void Hessian<D, Scalar>::assemble(const Problem<D>& problem) {
   const double per_stiffness = 1 / system_->mean_stiffness;
   ++assemblies_;
-  mean_weight_ =
-      per_stiffness *
-      (problem.rate_squared * system_->total_mass / system_->total_beads + problem.tether);
+  mean_weight_ = problem.mean_weight(*system_);
+  slack_ = problem.is_slack(*system_);
   for (std::size_t i = 0; i < system_->masses.size(); ++i) {
     std::fill_n(&weights_[Layout::kWidth * i], D,
                 static_cast<Scalar>(per_stiffness * problem.weight(system_->masses[i])));

@@ -66,6 +66,7 @@ class Hessian {
   [[nodiscard]] const System<D>& system() const { return *system_; }
   [[nodiscard]] std::int64_t assemblies() const { return assemblies_; }
   [[nodiscard]] double mean_weight() const { return mean_weight_; }
+  [[nodiscard]] bool is_slack() const { return slack_; }
   // Where a Vector's beads have a prescribed component.
   [[nodiscard]] const std::vector<std::size_t>& prescribed() const { return prescribed_; }
   [[nodiscard]] const std::vector<Box<D>>& directions() const { return directions_; }
@@ -87,7 +88,8 @@ class Hessian {
   Sparsity sparsity_;
   std::vector<std::size_t> prescribed_;
   std::int64_t assemblies_ = 0;
-  double mean_weight_ = 0;           // over all ranks
+  double mean_weight_ = 0;  // over all ranks
+  bool slack_ = false;
   Packed<Scalar> blocks_, inverse_;  // a matrix per slot, and per bead
   Packed<Scalar> metric_;            // F₀ᵀ F₀, for one pack
   Packed<Scalar> weights_;

@@ -35,6 +35,7 @@ NewtonResult Newton<D, Scalar>::minimize(const Problem<D>& problem, Coordinates<
   if (system_->supported) move_prescribed(problem, point);
   Value value = evaluate(problem, point);
   if (!std::isfinite(value.energy)) return {.residual = value.energy};
+  relax_patches(problem, point, value);
   hessian_.assemble(problem);
   double size = linear_.load(gradient_), reduction = kFirstReduction;
   bool outdated = false;
@@ -48,10 +49,12 @@ NewtonResult Newton<D, Scalar>::minimize(const Problem<D>& problem, Coordinates<
     result.iterations += linear_.solve(std::max(reduction, needed), true, ascent_).iterations;
     if (!line_search(problem, point, value)) break;
     const double previous = std::exchange(size, linear_.load(gradient_));
+    const bool patched = size > problem.accuracy && relax_patches(problem, point, value);
+    if (patched) size = linear_.load(gradient_);
     // An exact linear solve is wasted while the quadratic model is poor.
     reduction = std::clamp(0.1 * size / previous, kTightestReduction, kLoosestReduction);
     // The old Hessian gains about the same factor again, which is often all that is needed.
-    outdated = size * size / previous > problem.accuracy / 4;
+    outdated = patched || size * size / previous > problem.accuracy / 4;
   }
   result.converged = size <= problem.accuracy && std::isfinite(value.energy);
   result.residual = value.residual;
@@ -135,6 +138,16 @@ void Newton<D, Scalar>::move_prescribed(const Problem<D>& problem, Coordinates<D
     }
   }
   for (std::size_t i = 0; i < owned; ++i) point.beads[i] += move.beads[i];
+}
+
+template <int D, class Scalar>
+bool Newton<D, Scalar>::relax_patches(const Problem<D>& problem, Coordinates<D>& point,
+                                      Value& value) {
+  if (!problem.is_slack(*system_)) return false;
+  if (!patches_) patches_.emplace(*system_);
+  if (!patches_->relax(problem, gradient_, point)) return false;
+  value = evaluate(problem, point);
+  return true;
 }
 
 // The share of the step that no link is changed too much by, so that beads cannot jump through

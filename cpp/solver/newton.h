@@ -5,6 +5,7 @@
 #pragma once
 
 #include "solver/conjugate_gradient.h"
+#include "solver/patches.h"
 
 namespace gmds {
 
@@ -49,12 +50,14 @@ class Newton {
 
   Value evaluate(const Problem<D>& problem, Coordinates<D>& point);
   void move_prescribed(const Problem<D>& problem, Coordinates<D>& point);
+  bool relax_patches(const Problem<D>& problem, Coordinates<D>& point, Value& value);
   double safe_fraction();
   bool line_search(const Problem<D>& problem, Coordinates<D>& point, Value& value);
 
   System<D>* system_;
   Hessian<D, Scalar> hessian_;
   ConjugateGradient<D, Scalar> linear_;
+  std::optional<Patches<D>> patches_;
   Coordinates<D> gradient_, ascent_, trial_;  // a Newton step is −ascent_
 };
 

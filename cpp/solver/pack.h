@@ -74,6 +74,21 @@ struct Pack {
     }
   }
 
+  // Adds the sum of a pack's beads to one bead.
+  static void add_folded(Lanes pack, Scalar* bead) {
+    if constexpr (kBeads == 1) {
+      *reinterpret_cast<DoubleLanes*>(bead) += pack;
+    } else if constexpr (kLanes == 4) {
+      *reinterpret_cast<HalfLanes*>(bead) +=
+          __builtin_shufflevector(pack, pack, 0, 1) + __builtin_shufflevector(pack, pack, 2, 3);
+    } else {
+      auto half = __builtin_shufflevector(pack, pack, 0, 1, 2, 3) +
+                  __builtin_shufflevector(pack, pack, 4, 5, 6, 7);
+      if constexpr (kBeads == 4) half += __builtin_shufflevector(half, half, 2, 3, 0, 1);
+      for (std::size_t a = 0; a < kWidth; ++a) bead[a] += half[a];
+    }
+  }
+
   static Lanes gather(const Scalar* values, const std::uint32_t* beads) {
     const auto of = [&](int i) { return values + kWidth * std::size_t{beads[i]}; };
     if constexpr (kBeads == 4) {

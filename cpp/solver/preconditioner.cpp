@@ -7,26 +7,22 @@
 namespace gmds {
 namespace {
 
-// In mean stiffnesses. Above this a change dies out within a few cells of the grid.
-constexpr double kWeakWeight = 0.01;
-constexpr double kFewestBeads = 1000;
 constexpr double kFirstShare = 0.02;
 // In 3D the spots soon join up, and their factor fills in.
 template <int D>
 constexpr double kLargestShare = D == 2 ? 1 : 0.08;
-// About what it costs to factorise all beads, in iterations.
-constexpr double kFactorCost = 1500;
-constexpr double kLeastShift = 1e-6;
+// About what it costs to solve directly for all beads from then on, in iterations.
+constexpr double kFactorCost = 3000;
+constexpr double kLeastPivot = 1e-6;
 
 }  // namespace
 
 template <int D, class Scalar>
 bool Preconditioner<D, Scalar>::prepare() {
   if (std::exchange(assembly_, hessian_->assemblies()) == hessian_->assemblies()) return active_;
-  const System<D>& system = hessian_->system();
   active_ = false;
-  if (system.total_beads < kFewestBeads || !(hessian_->mean_weight() < kWeakWeight)) return false;
-  if (!grid_) grid_.emplace(system);
+  if (!hessian_->is_slack()) return false;
+  if (!grid_) grid_.emplace(hessian_->system());
   if (grid_->exists()) grid_->prepare(hessian_->mean_weight());
   sums_.resize(grid_->nodes() + 1);
   factorise_soft_spots();
@@ -74,13 +70,18 @@ void Preconditioner<D, Scalar>::add_soft_spots(const Scalar* displacement) {
                            [&](int i) { return softness[i]; });
   soft_.resize(count);
   std::ranges::sort(soft_);
+  soft_factor_.reset();
   factorise_soft_spots();
 }
 
 template <int D, class Scalar>
 void Preconditioner<D, Scalar>::factorise_soft_spots() {
   soft_values_.resize(soft_.size());
-  if (!soft_.empty()) soft_factor_.emplace(hessian_->bead_part(soft_), kLeastShift);
+  if (soft_factor_) {
+    soft_factor_->renew(hessian_->bead_part(soft_));
+  } else if (!soft_.empty()) {
+    soft_factor_.emplace(hessian_->bead_part(soft_), kLeastPivot);
+  }
 }
 
 // Returns the change of residual · result.

@@ -10,7 +10,7 @@
 #include <span>
 #include <vector>
 
-#include "box.h"
+#include "system.h"
 
 namespace gmds {
 
@@ -25,6 +25,18 @@ struct Problem {
   int max_iterations = 60;
 
   [[nodiscard]] double weight(double mass) const { return mass * rate_squared + tether; }
+
+  // In mean stiffnesses.
+  [[nodiscard]] double mean_weight(const System<D>& system) const {
+    return weight(system.total_mass / system.total_beads) / system.mean_stiffness;
+  }
+
+  // Whether the network is large, and its anchors hold it so weakly that a change reaches far and
+  // soft spots give way. Such a problem needs more than plain Newton steps to scale.
+  [[nodiscard]] bool is_slack(const System<D>& system) const {
+    constexpr double kFewestBeads = 1000, kWeakWeight = 0.01;
+    return system.total_beads >= kFewestBeads && mean_weight(system) < kWeakWeight;
+  }
 
   // ∂F/∂Q for each free entry.
   [[nodiscard]] std::vector<Box<D>> directions() const {

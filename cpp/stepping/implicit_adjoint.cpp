@@ -236,11 +236,13 @@ Gradient<D> Adjoint<D, Scalar>::finish() {
   for (double& by_mass : by_.masses) by_mass += by_.springs.total_mass;
   std::vector<std::size_t> bonds;
   for (std::size_t index = 0; const auto& terms : system_->field.terms()) {
-    for (std::size_t k = 0; terms.potential->links_per_term() == 1 && k < terms.potential->size(); ++k, ++index) {
+    for (std::size_t k = 0; terms.potential->links_per_term() == 1 && k < terms.potential->size();
+         ++k, ++index) {
       if (terms.potential->family() == Family::kBond) bonds.push_back(index);
     }
   }
-  for (const std::size_t bond : bonds) by_.springs.stiffness[bond] += by_.springs.mean_stiffness / static_cast<double>(bonds.size());
+  for (const std::size_t bond : bonds)
+    by_.springs.stiffness[bond] += by_.springs.mean_stiffness / static_cast<double>(bonds.size());
   return std::move(by_);
 }
 

@@ -12,6 +12,16 @@ using implicit::Bead, implicit::Globals, implicit::Moment;
 
 constexpr double kNoEnd = std::numeric_limits<double>::infinity();
 
+// Squares of the beads' estimated errors.
+struct Errors {
+  double largest = 0, sum = 0;
+
+  void add(double square) {
+    largest = std::max(largest, square);
+    sum += square;
+  }
+};
+
 template <int D>
 class ImplicitStepper final : public TapingStepper<D>, private Motion {
  public:
@@ -134,14 +144,14 @@ class ImplicitStepper final : public TapingStepper<D>, private Motion {
     attempted_.clear();
     if (model_ != nullptr) add_correction();
     if (!solve(step, start_rate_, houbolt.rate_squared, 1, lasting * start_gain_)) return kNoEnd;
-    double square = 0;
+    Errors errors;
     for (std::size_t i = 0; i < beads_.size(); ++i) {
       const auto& [u, velocity, d] = beads_[i];
       const Vec<D> change = point.beads[i] - u, third = change - 2 * d[0] + d[1];
       trial_.velocity[i] = (1 / (6 * step)) * (11 * change - 7 * d[0] + 2 * d[1]);
-      square = std::max(square, dot(third, third));
+      errors.add(dot(third, third));
     }
-    return in_bond_lengths(square);
+    return size_of(errors);
   }
 
   // The share of d₁ − d₂ that the solver's first guess expects to last: as much as lasted over the
@@ -196,15 +206,15 @@ class ImplicitStepper final : public TapingStepper<D>, private Motion {
       velocity[i] += (rest / stage) * (slope - velocity[i]);
     }
     if (!backward_euler(length, (1 / stage) * (point.box - kept_.point.box))) return kNoEnd;
-    double square = 0;
+    Errors errors;
     for (std::size_t i = 0; i < beads_.size(); ++i) {
       const Vec<D> second = point.beads[i] - base_[i];
       const Vec<D> error = second - (stage / rest) * (base_[i] - kept_.point.beads[i]);
       velocity[i] = (1 / stage) * second;
-      square = std::max(square, dot(error, error));
+      errors.add(dot(error, error));
     }
     box_rate = (1 / length) * (point.box - kept_.point.box);
-    return in_bond_lengths(square);
+    return size_of(errors);
   }
 
   // Refines the trial's beads, a `time` after the point last kept, to this share of the usual
@@ -222,6 +232,7 @@ class ImplicitStepper final : public TapingStepper<D>, private Motion {
                              .load = loading_.load(),
                              .accuracy = scheme::accuracy(share * tolerance_, strain_per_step_)};
     point.box = base + Box<D>{loading_.free.stretch * beyond / base.stretch} * base;
+    slack_ = problem.is_slack(*system_);
     const NewtonResult result = newton_->minimize(problem, point);
     report_ = {report_.iterations + result.iterations, result.residual};
     if (tape_ != nullptr)
@@ -239,8 +250,13 @@ class ImplicitStepper final : public TapingStepper<D>, private Motion {
     }
   }
 
-  [[nodiscard]] double in_bond_lengths(double square) const {
-    return std::sqrt(system_->field.communicator().max(square)) / system_->mean_length;
+  // In bond lengths. In a slack problem a bead is where the forces balance, whatever its history,
+  // and the snap of a few among thousands need not be followed.
+  [[nodiscard]] double size_of(const Errors& errors) const {
+    Communicator& ranks = system_->field.communicator();
+    const double square =
+        slack_ ? ranks.summed(errors.sum) / system_->total_beads : ranks.max(errors.largest);
+    return std::sqrt(square) / system_->mean_length;
   }
 
   [[noreturn]] void fail_to_converge(const Globals& globals, int attempts) const {
@@ -273,6 +289,7 @@ class ImplicitStepper final : public TapingStepper<D>, private Motion {
   Vec<D> start_gain_;
   double strain_per_step_ = 0;
   StepReport report_;
+  bool slack_ = false;  // the last solve
   Moment<D> kept_, trial_;
   std::vector<Vec<D>> anchors_, base_, history_, gates_;
   implicit::TapedStep<D> taped_;

@@ -11,7 +11,7 @@
 namespace gmds {
 
 // The motion within one coarse step. An attempt starts from the point last kept, and returns its
-// estimated error: the largest of any bead, in mean bond lengths, or infinity if it found no end.
+// estimated error in mean bond lengths, or infinity if it found no end.
 class Motion {
  public:
   virtual ~Motion() = default;

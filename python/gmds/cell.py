@@ -54,12 +54,11 @@ def product(left: Tensor, right: Tensor, dimension: int) -> Tensor:
     return entries_of(matrix(left, dimension) @ matrix(right, dimension))
 
 
-@torch.no_grad()
 def images(vectors: Tensor, edges: Tensor, periodic: Sequence[bool] | None = None) -> Tensor:
     """How many of each edge to subtract, to leave each component under half its edge's length."""
-    dimension = vectors.shape[-1]
-    if len(edges) == dimension:
-        counts = (vectors / edges).round()
+    dimension, vectors, edges = vectors.shape[-1], vectors.detach(), edges.detach()
+    if edges.shape[0] == dimension:
+        counts = (vectors / edges).round_()
         return counts if periodic is None or all(periodic) else counts * edges.new_tensor(periodic)
     cell, counts = matrix(edges, dimension), torch.zeros_like(vectors)
     for axis in reversed(range(dimension)):

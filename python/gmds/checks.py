@@ -11,7 +11,6 @@ from gmds.connectivity import find_pieces, loaded_links, loaded_terms, no_load, 
 from gmds.errors import GmdsWarning, InputError
 from gmds.laws import find_law
 from gmds.network import ATOM_STYLES, Network
-from gmds.pair_forces import PairForces
 from gmds.protocol import Protocol
 from gmds.tension import bond_tensions
 
@@ -118,15 +117,14 @@ def check_shapes(network: Network, source: str) -> None:
                     f"{source}: {name} must be {dtype} of shape {shape}, "
                     f"not {value.dtype} of shape {tuple(value.shape)}"
                 )
-    pairs = network.pairs or PairForces(kinds=network.ids, wells={})
-    for name, wells in pairs.wells.items():
-        kinds, count = pairs.kinds, len(wells)
+    for name, wells in network.pairs.wells.items() if network.pairs else ():
+        kinds, count = network.pairs.kinds, len(wells)
         known = kinds.shape == (n,) and bool(((kinds >= 0) & (kinds < count)).all())
         width = len(find_law("pair", name).names)
         if not (known and wells.shape == (count, count, width) and wells.isfinite().all()):
             raise InputError(f"{source}: the pair forces need a kind per bead, and finite wells")
-    for terms in (network.bonds, network.angles):
-        if ((terms < 0) | (terms >= n)).any():
+    for rows in (network.bonds.numpy(), network.angles.numpy()):
+        if rows.size and not 0 <= rows.min() <= rows.max() < n:
             raise InputError(f"{source}: bonds and angles must hold rows from 0 to {n - 1}")
 
 

@@ -127,8 +127,13 @@ class Network:
         """Minimum-image vectors from beads `start` to beads `end`."""
         return minimum_image(self.positions[end] - self.positions[start], self.edges, self.periodic)
 
+    def link_vectors(self, ends: Tensor) -> Tensor:
+        """`separation` for (K, 2) rows of beads, which is quicker, as is its derivative."""
+        start, end = (self.positions.index_select(0, rows) for rows in ends.unbind(1))
+        return minimum_image(end - start, self.edges, self.periodic)
+
     def bond_vectors(self) -> Tensor:
-        return self.separation(self.bonds[:, 0], self.bonds[:, 1])
+        return self.link_vectors(self.bonds)
 
     def angle_sizes(self) -> Tensor:
         """(A,) in degrees, from 0 to 180 as in LAMMPS."""

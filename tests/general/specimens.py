@@ -201,6 +201,7 @@ def as_script(trajectory, data, model, options=""):
             velocity g{number} set {" ".join(speeds)} units box
             fix load{number} g{number} addforce {" ".join(map(str, load))}\n"""
         locks += f"fix hold{number} g{number} setforce {' '.join(zeros)}\n"
+    options += f" damp {protocol.damp}"
     if protocol.drives_box:
         options += (
             f" erate {protocol.erate} axis {protocol.axis} sides {protocol.side_rule} tilt "

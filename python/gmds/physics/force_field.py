@@ -73,7 +73,7 @@ class ForceField:
             self._ids = torch.cat([network.ids, -network.ids])
             self._bonded += _learned_lists(learned, network.n_beads)
         still = network.positions.new_zeros(len(self.masses), network.dimension)
-        self.rest = Point(still, self.loading.identity)
+        self.rest = Point(still, self.loading.identity.clone())
         self._list_terms(self.rest, self.cutoff * (1 + SKIN))
 
     @classmethod
@@ -93,7 +93,7 @@ class ForceField:
         if loading.holds or self.loading.holds or self.learned:
             return ForceField(self.network, protocol, self.learned)
         other = copy(self)
-        other.loading, other.rest = loading, self.rest._replace(stretch=loading.identity)
+        other.loading, other.rest = loading, self.rest._replace(stretch=loading.identity.clone())
         if self.pairs and len(loading.names) != len(self.loading.names):
             other._list_terms(other.rest, self._reach)
         return other
@@ -210,7 +210,7 @@ def _bonded_terms(network: Network) -> list[TermList]:
     lists = []
     for law, rows, coefficients in network.bond_groups():
         ends = network.bonds[rows]
-        lists.append(TermList(law, ends, network.separation(*ends.T), coefficients))
+        lists.append(TermList(law, ends, network.link_vectors(ends), coefficients))
     for law, rows, coefficients in network.angle_groups():
         legs = network.angles[rows][:, [1, 0, 1, 2]].reshape(-1, 2)
         in_degrees = torch.tensor([each.is_angle for each in law.coefficients])
@@ -218,7 +218,7 @@ def _bonded_terms(network: Network) -> list[TermList]:
             TermList(
                 law,
                 legs,
-                network.separation(*legs.T),
+                network.link_vectors(legs),
                 coefficients.deg2rad().where(in_degrees, coefficients),
             )
         )

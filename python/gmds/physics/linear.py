@@ -201,4 +201,4 @@ def _warn_if_soft(stiffness: float, slack: float) -> None:
 
 
 def _free_edges(field: ForceField) -> Array:
-    return _free_motions(field.loading).detach().numpy()
+    return _free_motions(field.loading).numpy(force=True)

@@ -1,6 +1,8 @@
 """What a protocol does to one network: its box, as in cpp/loading.h, and its supports."""
 
 import warnings
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -14,40 +16,64 @@ from gmds.protocol import Protocol
 from gmds.units import UNITS
 
 
+class BoxRules(NamedTuple):
+    names: tuple[str, ...]  # of the entries of F
+    driven: str | None
+    free_names: tuple[str, ...]
+    compensating: tuple[str, ...]  # the sides that keep the volume
+    free: Tensor
+    identity: Tensor
+    rates: Tensor
+
+
+@lru_cache
+@torch.inference_mode(False)
+def _box_rules(
+    periodic: tuple[bool, ...],
+    sheared: bool,
+    driven: str | None,
+    sides: str,
+    tilt: str,
+    erate: float,
+) -> BoxRules:
+    """Remembered, because making a few tensors is a fair part of a small network's solve."""
+    dimension = len(periodic)
+    names = ENTRIES[dimension][: None if sheared else dimension]
+    others = [n for n in names if n != driven and all(periodic["xyz".index(a)] for a in n)]
+    edges = tuple(name for name in others if len(name) == 1)
+    free_names = tuple(n for n in others if (sides == "press" if n in edges else tilt == "free"))
+    return BoxRules(
+        names,
+        driven,
+        free_names,
+        edges if sides == "volume" and driven in names[:dimension] else (),
+        torch.tensor([name in free_names for name in names]),
+        torch.tensor([len(name) == 1 for name in names], dtype=torch.float64),
+        torch.tensor([erate * (name == driven) for name in names], dtype=torch.float64),
+    )
+
+
 class Loading:
     """Each entry of F is driven, held at a stress or fixed; each component of u free or prescribed.
 
-    Tensors over F leave out its shear where that stays zero.
+    Tensors over F leave out its shear where that stays zero. They are shared: never change one.
     """
 
     def __init__(self, network: Network, protocol: Protocol, hidden_sites: int = 0) -> None:
         self.network, dimension = network, network.dimension
-        sheared = network.tilt is not None or protocol.shears or protocol.tilt == "free"
-        self.names = names = ENTRIES[dimension][: None if sheared else dimension]
-        self.driven = protocol.axis if protocol.drives_box else None
-        others = [
-            n
-            for n in names
-            if n != self.driven and all(network.periodic["xyz".index(a)] for a in n)
-        ]
-        sides = [name for name in others if len(name) == 1]
-        self.free_names = [
-            n
-            for n in others
-            if (protocol.side_rule == "press" if n in sides else protocol.tilt == "free")
-        ]
-        keeps_volume = protocol.side_rule == "volume" and self.driven in names[:dimension]
-        self.compensating = sides if keeps_volume else []
-        self.free = torch.tensor([name in self.free_names for name in names])
-        self.identity = torch.tensor([len(name) == 1 for name in names], dtype=torch.float64)
-        self.rates = self.identity.new_tensor(
-            [protocol.erate * (name == self.driven) for name in names]
+        rules = _box_rules(
+            tuple(network.periodic),
+            network.tilt is not None or protocol.shears or protocol.tilt == "free",
+            protocol.axis if protocol.drives_box else None,
+            protocol.side_rule,
+            protocol.tilt,
+            protocol.erate,
         )
+        self.names, self.driven, self.free_names, self.compensating = rules[:4]
+        self.free, self.identity, self.rates = rules[4:]
         # Whether some entries follow the free ones.
         self.tied = network.tilt is not None or (protocol.shears and bool(self.free_names))
         self.pressure = protocol.pressure / UNITS[protocol.units].energy_to_pressure
-        # The pressure's work is this times the change of det F.
-        self.load = self.pressure * network.box.prod()
 
         self.holds = supports.holds(network, protocol)
         self.held = self.velocities = self.forces = network.box.new_zeros(
@@ -66,6 +92,12 @@ class Loading:
                 torch.nn.functional.pad(values, (0, 0, 0, hidden_sites))
                 for values in (self.held, self.velocities, self.forces)
             )
+
+    @cached_property
+    def load(self) -> Tensor:
+        """The pressure's work is this times the change of det F."""
+        with torch.enable_grad():  # it may first be asked for by a check
+            return self.pressure * self.network.box.prod()
 
     def advanced(self, start: Tensor, free_rates: Tensor, time: float) -> Tensor:
         """F a `time` after `start`, with the free entries moving at their `free_rates`."""
