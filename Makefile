@@ -35,6 +35,5 @@ lint: install
 	echo $(filter %.cpp,$(CXX_FILES)) | xargs -n 1 -P $(JOBS) clang-tidy -p build --quiet
 
 bench: install
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/loadings.py
-	$(BIN)/python benchmarks/elastic.py
+	$(BIN)/pip install --quiet --no-build-isolation --config-settings=build-dir=build ".[bench]"
+	for name in speed loadings scaling elastic messages; do $(BIN)/python benchmarks/$$name.py || exit; done

@@ -1,29 +1,32 @@
-"""Poisson's ratio at small strain and its gradient, against a short script with a sparse solver.
+"""Poisson's ratio at small strain and its gradient, against a short script and JAX-MD.
 
 python benchmarks/elastic.py [MODEL [SHEET]]
 
-The gradient is by stiffness and position, with the rest lengths following the beads. A model that
-has learned forces gets a table of its own.
+The gradient is by stiffness and position, with the rest lengths following the beads. A second
+table has the gradient through a whole compression, and a model of learned forces gets a third.
 """
 
+import os
 import statistics
 import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
+import jax_peer
 import numpy as np
 import qdldl
 import torch
+from compressions import Method, compress
+from networks import network_file
 from scipy import sparse
 from scipy.sparse.linalg import splu
-from timing import table
+from timing import CORES, table
 
 import gmds
-from gmds.physics.force_field import ForceField
-from gmds.physics.linear import unit_responses
 
-SIZES = ((2, 200, 200), (2, 5000, 15), (3, 256, 30), (3, 2000, 3))  # dimension, beads, repeats
+SIZES = ((2, 200, 500), (2, 5000, 15), (3, 256, 30), (3, 2000, 3))  # dimension, beads, repeats
 SOLVERS = {
     "SciPy script": lambda matrix: splu(
         matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
@@ -60,13 +63,29 @@ def script(network: gmds.Network, factorise: Callable) -> tuple[float, np.ndarra
 def with_gradient(network: gmds.Network, find: Callable) -> tuple[float, np.ndarray, np.ndarray]:
     x, k = (values.clone().requires_grad_() for values in (network.positions, network.stiffness))
     drawn = network.replace(positions=x, stiffness=k)
-    ratio = find(drawn.replace(rest_length=drawn.bond_vectors().norm(dim=1))).poisson_ratio
+    found = find(drawn.replace(rest_length=drawn.bond_vectors().norm(dim=1)))
+    ratio = found.poisson_ratio if isinstance(found, gmds.Elasticity) else gmds.poisson_ratio(found)
     ratio.backward()
     return ratio.item(), x.grad.numpy(), k.grad.numpy()
 
 
-def unrelaxed(network: gmds.Network) -> gmds.Elasticity:
-    return gmds.Elasticity(unit_responses(ForceField(network, gmds.Protocol())).stiffness)
+def whole_compressions() -> str:
+    """The fix and the two calls take turns."""
+    rows = []
+    for _, beads, repeats in SIZES[:2]:
+        data = network_file(Path("build/bench").resolve(), "jammed", beads)
+        network, finders = gmds.Network.read(data), (gmds.Simulator("default"), gmds.compress)
+        jobs = [partial(with_gradient, network, find) for find in finders]
+        turns = [
+            [
+                1e3 * compress(Method("default", 100), data).loop,
+                *map(float, milliseconds(jobs, repeats // 3)),
+            ]
+            for _ in range(9)
+        ]
+        loop, *calls = np.median(turns, axis=0)
+        rows.append([beads, f"{loop:.3g}", *(f"{ms:.3g} ({ms / loop:.1f}×)" for ms in calls)])
+    return table(["Beads", "The fix's loop", "`Simulator`", "`gmds.compress`"], rows)
 
 
 def milliseconds(jobs: list[Callable[[], object]], repeats: int) -> list[str]:
@@ -83,16 +102,24 @@ def milliseconds(jobs: list[Callable[[], object]], repeats: int) -> list[str]:
 
 def main() -> None:
     torch.set_num_threads(1)
+    os.sched_setaffinity(0, CORES[:1])
     rows = []
     for dimension, beads, repeats in SIZES:
         network = gmds.Network.jam(beads, dimension=dimension)
         jobs = [partial(script, network, solver) for solver in SOLVERS.values()]
-        jobs += [partial(with_gradient, network, find) for find in (gmds.elastic, unrelaxed)]
-        answers = zip(jobs[1](), jobs[2](), strict=True)
-        difference = max(np.linalg.norm(a - b) / np.linalg.norm(a) for a, b in answers)
-        rows.append([f"{beads}, {dimension}D", *milliseconds(jobs, repeats), f"{difference:.0e}"])
+        jobs.append(partial(with_gradient, network, gmds.elastic))
+        times, ours = milliseconds(jobs, repeats), jobs[-1]()
+        in_jax = [jax_peer.compiled(network)] if dimension == 2 else []
+        difference = max(
+            np.linalg.norm(a - b) / np.linalg.norm(a)
+            for job in (*jobs[:-1], *in_jax)
+            for a, b in zip(job(), ours, strict=True)
+        )
+        jax_time = milliseconds(in_jax, 5) or [""]
+        rows.append([f"{beads}, {dimension}D", *jax_time, *times, f"{difference:.0e}"])
     print("Milliseconds of CPU time, on one core\n")
-    print(table(["Beads", *SOLVERS, "`gmds.elastic`", "`unit_responses`", "Difference"], rows))
+    print(table(["Beads", "JAX-MD", *SOLVERS, "`gmds.elastic`", "Difference"], rows))
+    print(f"\n{whole_compressions()}")
     if len(sys.argv) > 1:
         network, engine = (
             gmds.Network.jam(200),

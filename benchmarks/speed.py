@@ -12,10 +12,12 @@ from pathlib import Path
 import numpy as np
 from compressions import Method, Outcome, compress, molecular_dynamics
 from matplotlib.figure import Figure
+from networks import network_file
 from timing import CORES, in_turns, medians, table, timed
 
 import gmds
 
+SHORT = 1000  # beads below which every method is quick
 LARGE = 20_000  # beads from which the slow methods are scaled from a part of the run
 REFERENCE_MD, TUNED_MD, FIX = (
     molecular_dynamics(0.01),
@@ -46,7 +48,7 @@ class Contest:
             "`default`, step 2": Method("default", 2),
             "`none`, step 2": Method("none", 2),
             "`paper`, step 2": Method(
-                "paper", 2, share=1 if size < 1000 else 0.01 if large else 0.06
+                "paper", 2, share=1 if size < SHORT else 0.01 if large else 0.06
             ),
         }
         self.truth = molecular_dynamics(0.25) if large else REFERENCE_MD
@@ -55,7 +57,7 @@ class Contest:
         counts |= dict.fromkeys([*self.rows.values(), self.truth], 1)
         # Only the quick ones are repeated: a run of many seconds averages by itself.
         quick = [TUNED_MD, FIX, Method("none", 100)] + [Method("default", 2)] * (not large)
-        counts |= dict.fromkeys(quick, repeats)
+        counts |= dict.fromkeys(quick, repeats * (3 if size < SHORT else 1))
         self.runs = in_turns({m: (n, partial(compress, m, data)) for m, n in counts.items()})
 
     def median(self, method: Method, quantity: str = "loop") -> float:
@@ -110,41 +112,30 @@ def plot(contests: list[Contest], path: Path) -> None:
     figure.savefig(path, dpi=90)
 
 
-def scaling(contests: list[Contest]) -> str:
-    rows = [
-        (
-            contest.beads,
-            *(
-                _short(1e6 * contest.median(Method("default", step)) / contest.beads)
-                for step in (100, 2)
-            ),
-            _short(1024 * contest.median(FIX, "megabytes") / contest.beads),
-        )
-        for contest in contests
-    ]
-    return table(["Beads", "µs per bead, step 100", "µs per bead, step 2", "kB per bead"], rows)
-
-
 def designs(networks: dict[int, Path], contests: dict[int, Contest], folder: Path) -> str:
-    def design(data: Path) -> tuple[float, float]:
+    def design(data: Path) -> tuple[float, float, float]:
         output = _fresh(folder / "design")
-        done = timed("gmds", "design", data, "--poisson", -0.3, "--no-validate", "-o", output)
-        return json.loads((output / "result.json").read_text())["seconds"]["design"], done.seconds
+        done = timed("gmds", "design", data, "--poisson", -0.3, "-o", output)
+        seconds = json.loads((output / "result.json").read_text())["seconds"]
+        return seconds["design"], seconds["validation"], done.seconds
 
-    sizes = [size for size in networks if size < LARGE]
-    results = in_turns({size: (3, partial(design, networks[size])) for size in sizes})
-    rows = [
-        (
-            contests[size].beads,
-            *map(_short, np.median(results[size], axis=0)),
-            _short(contests[size].median(REFERENCE_MD, "process")),
+    rows = []
+    for size in (size for size in networks if size < LARGE):
+        # A short reference run is repeated beside the designs.
+        jobs = {"design": (5, partial(design, networks[size]))}
+        jobs["reference"] = (5 * (size < SHORT), partial(compress, REFERENCE_MD, networks[size]))
+        results = in_turns(jobs)
+        *parts, whole = np.median(results["design"], axis=0)
+        runs = results["reference"] or contests[size].runs[REFERENCE_MD]
+        reference = statistics.median(run.process for run in runs)
+        rows.append(
+            [contests[size].beads, *map(_short, [*parts, whole, reference, whole / reference])]
         )
-        for size in sizes
-    ]
-    return table(["Beads", "Design (s)", "Whole command (s)", "One reference run (s)"], rows)
+    times = ["Search (s)", "Validation (s)", "Whole command (s)", "One reference run (s)"]
+    return table(["Beads", *times, "Ratio"], rows)
 
 
-def two_cores(data: Path, folder: Path, repeats: int) -> str:
+def two_cores(data: Path, beads: int, folder: Path, repeats: int) -> str:
     def fix(step: float, **cores: int) -> float:
         return compress(Method("default", step), data, **cores).loop
 
@@ -161,8 +152,8 @@ def two_cores(data: Path, folder: Path, repeats: int) -> str:
     ways = ({}, {"ranks": 2}, {"threads": 2})
     rows = []
     for title, job, count, n_ways in (
-        (f"Fix on {data.stem} beads, step 100", partial(fix, 100), repeats, 3),
-        (f"Fix on {data.stem} beads, step 2", partial(fix, 2), repeats, 3),
+        (f"Fix on {beads} beads, step 100", partial(fix, 100), repeats, 3),
+        (f"Fix on {beads} beads, step 2", partial(fix, 2), repeats, 3),
         ("`gmds dataset --count 16`", dataset, 1, 2),
         ("One training epoch on those runs", epoch, 1, 2),
     ):
@@ -198,10 +189,7 @@ def main() -> None:
     parser.add_argument("--output", type=Path, default=Path("build/bench"))
     arguments = parser.parse_args()
     folder = arguments.output.resolve()
-    networks = {size: folder / f"{size}.data" for size in arguments.sizes}
-    for size, path in networks.items():
-        if not path.exists():
-            gmds.Network.jam(size, seed=0).write(path)
+    networks = {size: network_file(folder, "jammed", size) for size in arguments.sizes}
 
     def show(text: str) -> None:
         print(text, end="\n\n", flush=True)
@@ -211,13 +199,12 @@ def main() -> None:
     header = ["Beads", "Method", "Loop (s)", "× tuned MD", "× reference", "Process (s)", "MB"]
     lines = [line for contest in contests.values() for line in contest.lines()]
     show(table([*header, "Error in ν", "Error in u"], lines))
-    show(scaling(list(contests.values())))
     if swept := [contest for contest in contests.values() if contest.swept]:
         plot(swept, folder / "speed.png")
         show(designs(networks, contests, folder))
     if len(CORES) > 1:
         middle = min(networks, key=lambda size: abs(size - 5000))
-        show(two_cores(networks[middle], folder, arguments.repeats))
+        show(two_cores(networks[middle], middle, folder, arguments.repeats))
     show(start_up())
 
 

@@ -51,3 +51,7 @@ def test_same_trajectory_as_python(results, name):
 )
 def test_errors_name_their_cause(results, name, message):
     assert message in str(results[name].errors)
+
+
+def test_it_warns_once_of_what_it_was_not_trained_on(results):
+    assert results["itpo 1"].log.count("unlike what the model was trained on: angles") == 1

@@ -1,5 +1,6 @@
 """The `paper` preset in Python: Adam ITPO, the rollout's gradient, and the shipped model."""
 
+import warnings
 from dataclasses import replace
 
 import pytest
@@ -13,7 +14,7 @@ from gmds.physics import relaxation
 from gmds.physics.compression import compress_with
 from gmds.physics.force_field import ForceField, Point
 from small_networks import lattice
-from support import AUXETIC, PLAIN
+from support import AUXETIC, FIXTURES, PLAIN
 
 CONVERGED = AdamItpo(iterations=500, learning_rate=0.01, energy=0.3, force=0.05, pressure=0.2)
 STEP_50 = gmds.Protocol(strain=0.001, stride=200)
@@ -106,7 +107,7 @@ def test_itpo_brings_an_auxetic_network_closer_to_lammps():
         abs(gmds.poisson_ratio(gmds.compress(AUXETIC, STEP_50, model="paper", itpo=every)) - truth)
         for every in (0, 5, 1)
     )
-    assert always < 0.6 * off
+    assert always < 0.1
     assert always < every_fifth < off
 
 
@@ -138,3 +139,29 @@ def test_a_rollout_that_runs_away_is_an_error(simulator):
 
     with pytest.raises(gmds.ConvergenceError, match=r"step to strain 0\.000\d+ is unstable"):
         compress_with(frames, lattice(4), STEP_50)
+
+
+def test_the_model_of_format_1_gives_what_it_gave():
+    model = FIXTURES / "paper-v1" / "model.pt"
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", gmds.RangeWarning)  # it does not record its range
+        run = gmds.Simulator(model)(gmds.Network.read(AUXETIC), STEP_50)
+    assert gmds.poisson_ratio(run).item() == pytest.approx(-0.22, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("network", "settings", "unlike"),
+    [
+        (lattice(4), {}, None),
+        (lattice(4).replace(masses=3 * lattice(4).masses), {}, "a mass for which"),
+        (lattice(4, angles=True), {}, "angles"),
+        (lattice(4), {"pressure": 1e4}, "a pressure of"),
+        (lattice(4), {"rate": 2e-3, "strain": 0.016}, "a strain of over"),
+    ],
+)
+def test_it_warns_of_what_it_was_not_trained_on(simulator, network, settings, unlike):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        simulator(network, STEP_50.replace(**{"strain": 8e-5, **settings}))
+    said = [str(each.message) for each in caught if each.category is gmds.RangeWarning]
+    assert [unlike in text for text in said] == [True] * bool(unlike)

@@ -15,7 +15,9 @@ from gmds.paper import recipe as paper
 from gmds.paper.tuning import Budget, tune
 from gmds.paper.tuning_study import read_study, search
 from gmds.simulator.model_file import read_model
+from gmds.training.checkpoint import read_checkpoint, write_checkpoint
 from gmds.training.runs import find_runs, load_run
+from gmds.training.train import checkpoint_path, export
 from small_networks import lattice
 from support import FIXTURES, command_line, run
 
@@ -106,7 +108,7 @@ def test_a_range_narrows_the_search(runs, tuned, tmp_path):
 
 
 def test_training_learns_and_freezes_its_normalisers(runs, tmp_path):
-    options = {"width": 16, "rollout": 1, "batch": 1, "learning_rate": 3e-3}
+    options = {"width": 16, "rollout": 1, "batch": 1, "learning_rate": 3e-3, "refined_share": 0}
     early, late = tmp_path / "early.pt", tmp_path / "late.pt"
     gmds.train(runs[0], early, preset="paper", epochs=5, options=options)
     losses = gmds.train(runs[0], late, preset="paper", epochs=12, options=options)["losses"]
@@ -114,6 +116,23 @@ def test_training_learns_and_freezes_its_normalisers(runs, tmp_path):
     seen = [read_model(path).weights["output_normalizer.totals"] for path in (early, late)]
     assert seen[0].all()
     assert torch.equal(*seen)
+
+
+def test_a_training_of_format_1_keeps_its_defaults(runs, tmp_path):
+    """That format knew neither an informed network nor ITPO in the loop."""
+    whole, output = tmp_path / "whole.pt", tmp_path / "m.pt"
+    options = {"width": 16, "layers": 1}
+    earlier = options | paper.FORMAT_1_SETTINGS
+    expected = gmds.train(runs[0], whole, preset="paper", epochs=2, options=earlier)
+    gmds.train(runs[0], output, preset="paper", epochs=1, options=earlier)
+    saved = read_checkpoint(checkpoint_path(output))
+    for name in ("informed", "refined_share", "itpo_inertia"):
+        del saved.metadata["training"]["settings"][name]
+    del saved.metadata["architecture"]["informed"], saved.metadata["trained_on"]
+    write_checkpoint(checkpoint_path(output), saved)
+    export(checkpoint_path(output), tmp_path / "exported.pt")
+    found = gmds.train(runs[0], output, preset="paper", epochs=2, options=options, resume=True)
+    assert found["losses"] == expected["losses"]
 
 
 def test_rollouts_grow_and_stay_below_the_largest_strain(runs):
