@@ -151,6 +151,8 @@ double ForceField<D>::evaluate(Coordinates<D>& point, Coordinates<D>& gradient, 
   refresh_ghosts(point);
   const Box<D> deformation = deformation_ = point.box;
   gradient.beads.assign(sites_, {});
+  Vec<D>* on_beads = gradient.beads.data();
+  const bool alone = thread_count() == 1;  // can add each block up while it is in the cache
   Sums totals{};
   for (Terms& terms : terms_) {
     const Potential<D>& potential = *terms.potential;
@@ -166,10 +168,11 @@ double ForceField<D>::evaluate(Coordinates<D>& point, Coordinates<D>& gradient, 
           const double energy = potential.evaluate(begin, end, space);
           const Box<D> box = box_gradient(block, owned_, &terms.slope[begin * width],
                                           &terms.unstretched[begin * width]);
+          if (alone) add_pulls(block, &terms.slope[begin * width], deformation, on_beads);
           return std::bit_cast<Sums>(Totals<D>{energy, box});
         });
     for (std::size_t i = 0; i < kSums; ++i) totals[i] += sums[i];
-    add_pulls(links, terms.slope.data(), deformation, gradient.beads.data());
+    if (!alone) add_pulls(links, terms.slope.data(), deformation, on_beads);
   }
   communicator_->sum(totals);
   const auto [energy, box] = std::bit_cast<Totals<D>>(totals);

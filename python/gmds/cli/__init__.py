@@ -25,7 +25,6 @@ COMMANDS = (
     "export",
     "info",
 )
-BRIEF_COMMANDS = ("network", "compress", "elastic", "design")  # starting is most of their time
 
 
 def _print_version(asked: bool) -> None:
@@ -80,8 +79,6 @@ def main() -> None:
     startup.tune_process()
     words = sys.argv[1:]
     asked = tuple(name for name in words[:1] if name in COMMANDS)
-    if set(asked) & set(BRIEF_COMMANDS):
-        startup.defer_imports()
     try:
         build_app(asked or COMMANDS)(args=_with_triples_joined(words))
     except InputError as error:
