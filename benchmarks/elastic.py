@@ -2,7 +2,7 @@
 
 python benchmarks/elastic.py [MODEL [SHEET]]
 
-The gradient is by stiffness and position, with the rest lengths following the beads. A second
+The gradient is by stiffness and position, with the rest lengths following the beads. Another
 table has the gradient through a whole compression, and a model of learned forces gets a third.
 """
 
@@ -25,7 +25,9 @@ from scipy.sparse.linalg import splu
 from timing import CORES, table
 
 import gmds
+from gmds.physics.relaxation import keep_unstressed
 
+FIX = Method("default", 100)
 SIZES = ((2, 200, 500), (2, 5000, 15), (3, 256, 30), (3, 2000, 3))  # dimension, beads, repeats
 SOLVERS = {
     "SciPy script": lambda matrix: splu(
@@ -69,23 +71,33 @@ def with_gradient(network: gmds.Network, find: Callable) -> tuple[float, np.ndar
     return ratio.item(), x.grad.numpy(), k.grad.numpy()
 
 
+def by_stiffness(network: gmds.Network, find: Callable) -> None:
+    tracked = network.replace(stiffness=network.stiffness.clone().requires_grad_())
+    gmds.poisson_ratio(find(tracked)).backward()
+
+
 def whole_compressions() -> str:
-    """The fix and the two calls take turns."""
-    rows = []
+    """The fix and the calls take turns."""
+    simulator, columns = gmds.Simulator("default"), []
+    calls = {
+        "`Simulator`, by stiffness": partial(by_stiffness, find=simulator),
+        "By position too, as a design does": partial(
+            with_gradient, find=lambda network: simulator(keep_unstressed(network))
+        ),
+        "The same through the relaxation": partial(with_gradient, find=simulator),
+        "`gmds.compress` by stiffness, with its checks": partial(by_stiffness, find=gmds.compress),
+    }
     for _, beads, repeats in SIZES[:2]:
         data = network_file(Path("build/bench").resolve(), "jammed", beads)
-        network, finders = gmds.Network.read(data), (gmds.Simulator("default"), gmds.compress)
-        jobs = [partial(with_gradient, network, find) for find in finders]
+        jobs = [partial(call, gmds.Network.read(data)) for call in calls.values()]
         turns = [
-            [
-                1e3 * compress(Method("default", 100), data).loop,
-                *map(float, milliseconds(jobs, repeats // 3)),
-            ]
-            for _ in range(9)
+            [1e3 * compress(FIX, data).loop, *map(float, milliseconds(jobs, repeats // 5))]
+            for _ in range(11)
         ]
-        loop, *calls = np.median(turns, axis=0)
-        rows.append([beads, f"{loop:.3g}", *(f"{ms:.3g} ({ms / loop:.1f}×)" for ms in calls)])
-    return table(["Beads", "The fix's loop", "`Simulator`", "`gmds.compress`"], rows)
+        loop, *times = np.median(turns, axis=0)
+        columns.append([f"{loop:.3g}", *(f"{ms:.3g} ({ms / loop:.1f}×)" for ms in times)])
+    header = ["Milliseconds", *(f"{beads} beads" for _, beads, _ in SIZES[:2])]
+    return table(header, zip(["The fix's loop", *calls], *columns, strict=True))
 
 
 def milliseconds(jobs: list[Callable[[], object]], repeats: int) -> list[str]:
@@ -103,6 +115,7 @@ def milliseconds(jobs: list[Callable[[], object]], repeats: int) -> list[str]:
 def main() -> None:
     torch.set_num_threads(1)
     os.sched_setaffinity(0, CORES[:1])
+    print(whole_compressions(), end="\n\n")  # before JAX has threads, which a fork may hang on
     rows = []
     for dimension, beads, repeats in SIZES:
         network = gmds.Network.jam(beads, dimension=dimension)
@@ -119,7 +132,6 @@ def main() -> None:
         rows.append([f"{beads}, {dimension}D", *jax_time, *times, f"{difference:.0e}"])
     print("Milliseconds of CPU time, on one core\n")
     print(table(["Beads", "JAX-MD", *SOLVERS, "`gmds.elastic`", "Difference"], rows))
-    print(f"\n{whole_compressions()}")
     if len(sys.argv) > 1:
         network, engine = (
             gmds.Network.jam(200),

@@ -6,6 +6,7 @@
 namespace gmds::python {
 void bind_dynamics(pybind11::module_& module);
 void bind_laws(pybind11::module_& module);
+void bind_pieces(pybind11::module_& module);
 void bind_solver(pybind11::module_& module);
 void bind_stepping(pybind11::module_& module);
 }  // namespace gmds::python
@@ -13,6 +14,7 @@ void bind_stepping(pybind11::module_& module);
 PYBIND11_MODULE(_core, module) {
   module.doc() = "The native solvers of gmds.";
   gmds::python::bind_laws(module);
+  gmds::python::bind_pieces(module);
   gmds::python::bind_solver(module);
   gmds::python::bind_dynamics(module);
   gmds::python::bind_stepping(module);

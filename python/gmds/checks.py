@@ -1,13 +1,19 @@
-"""Refusing networks that cannot be compressed, and warning of those that need care."""
+"""Refusing networks that cannot be compressed, and warning of those that need care.
+
+In NumPy, since with torch the checks of a small network would take longer than its compression.
+"""
 
 import math
 import warnings
+from typing import Any
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from gmds.cell import ENTRIES
-from gmds.connectivity import find_pieces, loaded_links, loaded_terms, no_load, spanned_axes
+from gmds.connectivity import loaded_pieces, loaded_terms, no_load
 from gmds.errors import GmdsWarning, InputError
 from gmds.laws import find_law
 from gmds.network import ATOM_STYLES, Network
@@ -20,12 +26,12 @@ MAX_ANGLES = 20_000_000
 MAX_DUMPED_POSITIONS = 100_000_000  # beads times frames
 FLATNESS = 1e-6  # the largest |z|, as a fraction of the box, that still counts as rounding
 NO_TILT = 1e-6  # likewise for a tilt, such as `fix box/relax` leaves
+LARGEST = np.finfo(float).max
 MAX_BOXES_AWAY = 1e6  # any further, and float64 no longer resolves a bond
 
 
 def check_network(network: Network, source: str = "the network") -> None:
     """Raise InputError if compressing `network` means nothing; warn if it means less."""
-    network = network.detach()
     check_values(network, source)
     _check_lengths(network, source)
     for problem in (_duplicates(network), _loose_pieces(network, source), _floppiness(network)):
@@ -48,36 +54,26 @@ def check_pairs_agree(network: Network, protocol: Protocol, source: str = "the n
 def check_values(network: Network, source: str) -> None:
     """The cheap part: shapes, sizes, indices and signs."""
     check_shapes(network, source)
-    box, beads = network.box, torch.arange(network.n_beads)[:, None]
-    if not (
-        box.isfinite().all()
-        and (box > 0).all()
-        and network.origin.isfinite().all()
-        and network.edges.isfinite().all()
-    ):
+    box, origin, edges, ids = _arrays(network.box, network.origin, network.edges, network.ids)
+    if not (np.isfinite(np.concatenate([edges, origin])).all() and box.min() > 0):
         raise InputError(f"{source}: the box {box.tolist()} must be finite and positive")
-    if network.ids[0] < 1 or (network.ids.diff() <= 0).any():
+    if ids[0] < 1 or (ids[1:] <= ids[:-1]).any():
         raise InputError(f"{source}: atom ids must be positive and ascending")
     if network.atom_style not in ATOM_STYLES:
         raise InputError(f"{source}: the atom style must be one of {', '.join(ATOM_STYLES)}")
-    near = (network.positions.abs() < MAX_BOXES_AWAY * box).all(dim=1)
-    bonds, angles, rest_angle = network.bonds, network.angles, network.rest_angle
-    for terms, name, values, valid, rule in (
-        (beads, "position", network.positions, near, "within a million box lengths"),
-        (beads, "mass", network.masses, network.masses > 0, "positive"),
-        (bonds, "stiffness", network.stiffness, network.stiffness >= 0, "not negative"),
-        (bonds, "rest length", network.rest_length, network.rest_length >= 0, "not negative"),
-        (
-            angles,
-            "stiffness",
-            network.angle_stiffness,
-            network.angle_stiffness >= 0,
-            "not negative",
-        ),
-        (angles, "rest angle", rest_angle, (rest_angle >= 0) & (rest_angle <= 360), "in degrees"),
+    beads, bonds, angles = np.arange(len(ids))[:, None], *_arrays(network.bonds, network.angles)
+    far = MAX_BOXES_AWAY * box
+    for terms, name, tensor, least, most, rule in (
+        (beads, "position", network.positions, -far, far, "within a million box lengths"),
+        (beads, "mass", network.masses, math.ulp(0), LARGEST, "positive"),
+        (bonds, "stiffness", network.stiffness, 0, LARGEST, "not negative"),
+        (bonds, "rest length", network.rest_length, 0, LARGEST, "not negative"),
+        (angles, "stiffness", network.angle_stiffness, 0, LARGEST, "not negative"),
+        (angles, "rest angle", network.rest_angle, 0, 360, "in degrees"),
     ):
-        bad = ~valid | (values.isinf() if values.ndim == 1 else False)
-        if bad.any():
+        values = tensor.numpy(force=True)
+        if values.size and not (valid := (values >= least) & (values <= most)).all():
+            bad = ~valid.reshape(len(terms), -1).all(axis=1)
             raise InputError(
                 f"{source}: {_name(network, terms[bad])} has {name} {values[bad][0].tolist()}; "
                 f"it must be finite and {rule}"
@@ -117,8 +113,9 @@ def check_shapes(network: Network, source: str) -> None:
                     f"{source}: {name} must be {dtype} of shape {shape}, "
                     f"not {value.dtype} of shape {tuple(value.shape)}"
                 )
+    kinds = network.pairs.kinds if network.pairs else network.ids
     for name, wells in network.pairs.wells.items() if network.pairs else ():
-        kinds, count = network.pairs.kinds, len(wells)
+        count = len(wells)
         known = kinds.shape == (n,) and bool(((kinds >= 0) & (kinds < count)).all())
         width = len(find_law("pair", name).names)
         if not (known and wells.shape == (count, count, width) and wells.isfinite().all()):
@@ -128,16 +125,25 @@ def check_shapes(network: Network, source: str) -> None:
             raise InputError(f"{source}: bonds and angles must hold rows from 0 to {n - 1}")
 
 
-def _name(network: Network, terms: Tensor) -> str:
+def _arrays(*tensors: Tensor) -> list[NDArray[Any]]:
+    return [tensor.numpy(force=True) for tensor in tensors]
+
+
+def _name(network: Network, terms: NDArray[np.int64]) -> str:
     """The first of some beads, bonds or angles, by atom ids."""
     kind = ("atom", "the bond between atoms", "the angle of atoms")[terms.shape[1] - 1]
     others = f" (and {len(terms) - 1} more)" if len(terms) > 1 else ""
-    return f"{kind} {'-'.join(map(str, network.ids[terms[0]].tolist()))}{others}"
+    return f"{kind} {'-'.join(map(str, network.ids.numpy()[terms[0]]))}{others}"
 
 
+@torch.no_grad()
 def _check_lengths(network: Network, source: str) -> None:
-    bonds, angles = network.bonds, network.angles
-    lengths = network.bond_vectors().norm(dim=1)
+    def lengths_of(ends: NDArray[np.int64]) -> NDArray[np.float64]:
+        vectors = network.link_vectors(torch.from_numpy(ends)).numpy()
+        return np.sqrt(np.vecdot(vectors, vectors))
+
+    bonds, angles, rest_length = _arrays(network.bonds, network.angles, network.rest_length)
+    lengths = lengths_of(bonds)
     half = min(
         (
             edge / 2
@@ -146,10 +152,10 @@ def _check_lengths(network: Network, source: str) -> None:
         ),
         default=math.inf,
     )
-    tiny = 1e-12 * float(network.box.min())
+    tiny = 1e-12 * min(network.box.tolist())
     if (bad := lengths <= tiny).any():
         raise InputError(f"{source}: {_name(network, bonds[bad])} has zero length")
-    longest = torch.maximum(lengths, network.rest_length)
+    longest = np.maximum(lengths, rest_length)
     if (bad := longest >= half).any():
         raise InputError(
             f"{source}: {_name(network, bonds[bad])} has a length or rest length of "
@@ -157,34 +163,36 @@ def _check_lengths(network: Network, source: str) -> None:
             "ambiguous; check the box, or enlarge it in LAMMPS with "
             f"`replicate 2 2 {network.dimension - 1} bond/periodic` and `write_data`"
         )
-    if network.bond_laws and (bad := ~bond_tensions(network, lengths).isfinite()).any():
+    tensions = bond_tensions(network, torch.from_numpy(lengths)) if network.bond_laws else None
+    if tensions is not None and (bad := ~tensions.isfinite().numpy()).any():
         raise InputError(
             f"{source}: {_name(network, bonds[bad])} is {lengths[bad][0]:g} long, which is "
             f"outside the range of its law or its table"
         )
-    for start, end in ((0, 1), (2, 1), (0, 2)):
-        if (bad := network.separation(angles[:, start], angles[:, end]).norm(dim=1) <= tiny).any():
+    for pair in ([0, 1], [2, 1], [0, 2]) if len(angles) else ():
+        if (bad := lengths_of(angles[:, pair]) <= tiny).any():
             raise InputError(f"{source}: {_name(network, angles[bad])} has two atoms in one place")
 
 
 def _duplicates(network: Network) -> str | None:
-    low, high = network.bonds.sort(dim=1).values.T
-    keys, order = (low * network.n_beads + high).sort(stable=True)
-    repeated = network.bonds[order[1:][keys.diff() == 0]]
+    first, second = network.bonds.numpy().T
+    keys = np.minimum(first, second) * network.n_beads + np.maximum(first, second)
+    order = keys.argsort(kind="stable")
+    repeated = network.bonds.numpy()[order[1:][keys[order[1:]] == keys[order[:-1]]]]
     if not len(repeated):
         return None
     return f"{_name(network, repeated)} is listed twice; both springs act, as in LAMMPS"
 
 
 def _loose_pieces(network: Network, source: str) -> str | None:
-    for axis, spans in enumerate(spanned_axes(network)):
+    pieces, spanned = loaded_pieces(network)
+    for axis, spans in enumerate(spanned):
         if network.periodic[axis] and not spans:
             raise InputError(f"{source}: {no_load(axis)}")
-    pieces = find_pieces(loaded_links(network), network.n_beads)
-    sizes = pieces.bincount()
+    sizes = np.bincount(pieces)
     if len(sizes) == 1:
         return None
-    loose = (pieces != sizes.argmax()).nonzero()
+    loose = np.argwhere(pieces != sizes.argmax())
     return (
         f"the network is in {len(sizes)} disconnected pieces; "
         f"{_name(network, loose)} is not joined to the largest"
@@ -195,21 +203,19 @@ def _floppiness(network: Network) -> str | None:
     """Maxwell's count, which is necessary for rigidity but not sufficient."""
     bonds, angles = loaded_terms(network)
     count = network.n_beads
-    holds = torch.cat([bonds.ravel(), angles.ravel()]).bincount(minlength=count)
-    # A bead's angles fix at most the directions of its legs, less one common rotation.
-    legs = torch.cat([angles[:, 1] * count + angles[:, end] for end in (0, 2)]).unique()
-    dimension = network.dimension
+    holds = np.bincount(np.concatenate([bonds.ravel(), angles.ravel()]), minlength=count)
+    dimension, bending = network.dimension, 0
     turns = len(ENTRIES[dimension]) - dimension
-    bending = min(
-        len(angles), max(0, (dimension - 1) * len(legs) - turns * len(angles[:, 1].unique()))
-    )
+    if len(angles):  # a bead's fix at most the directions of its legs, less one common rotation
+        legs, vertices = np.unique(angles[:, 1:2] * count + angles[:, ::2]), np.unique(angles[:, 1])
+        bending = min(len(angles), max(0, (dimension - 1) * len(legs) - turns * len(vertices)))
     spared = 0 if all(network.periodic) else dimension + turns  # the motions of the whole
-    constraints, freedoms = len(bonds) + bending, int(holds.clamp(max=dimension).sum()) - spared
+    constraints, freedoms = len(bonds) + bending, np.minimum(holds, dimension).sum() - spared
     if constraints < freedoms:
         return (
             f"the network is floppy: {constraints} springs cannot hold {freedoms} degrees of "
             "freedom, so its response comes from friction and depends on the strain rate"
         )
-    if len(dangling := (holds == 1).nonzero()):
-        return f"{_name(network, dangling)} hangs on one spring and can swing freely"
+    if (dangling := holds == 1).any():
+        return f"{_name(network, np.argwhere(dangling))} hangs on one spring and can swing freely"
     return None

@@ -2,43 +2,43 @@
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from gmds.cell import images, mapped
+from gmds.native import core
 from gmds.network import Network
 
+Indices = NDArray[np.int64]
 
-def loaded_terms(network: Network) -> tuple[Tensor, Tensor]:
+
+def loaded_terms(network: Network) -> tuple[Indices, Indices]:
     """The bonds and angles that can carry a force."""
-    return network.bonds[network.stiffness > 0], network.angles[network.angle_stiffness > 0]
 
+    def loaded(terms: Tensor, stiffness: Tensor) -> Indices:
+        return terms.numpy().compress(stiffness.numpy(force=True) > 0, axis=0)
 
-def loaded_links(network: Network) -> Tensor:
-    bonds, angles = loaded_terms(network)
-    return torch.cat([bonds, angles[:, :2], angles[:, 1:]])
+    return loaded(network.bonds, network.stiffness), loaded(network.angles, network.angle_stiffness)
 
 
 def find_pieces(links: Tensor, count: int) -> Tensor:
-    """(count,) a number for each connected piece. SciPy's search takes longer to load."""
-    roots, (first, second) = np.arange(count), links.numpy().T
-    while (apart := first != second).any():
-        first, second = first[apart], second[apart]
-        np.minimum.at(roots, np.maximum(first, second), np.minimum(first, second))
-        while not np.array_equal(further := roots[roots], roots):
-            roots = further
-        first, second = roots[first], roots[second]
-    return torch.from_numpy((roots == np.arange(count)).cumsum()[roots] - 1)
+    """(count,) a number for each connected piece."""
+    return torch.from_numpy(core.find_pieces(links.numpy(), np.zeros(len(links), int), count)[0])
+
+
+def loaded_pieces(network: Network) -> tuple[Indices, tuple[bool, ...]]:
+    """Each bead's piece, and for each axis whether a loop of links closes around the box."""
+    bonds, angles = loaded_terms(network)
+    links = np.concatenate([bonds, angles[:, :2], angles[:, 1:]])
+    start, end = network.positions.numpy(force=True).take(links.T, axis=0)
+    crossings = images(torch.from_numpy(end - start), network.edges, network.periodic).numpy()
+    bits = 1 << np.arange(network.dimension)
+    pieces, spanned = core.find_pieces(links, (crossings.astype(int) & 1) @ bits, network.n_beads)
+    return pieces, tuple((spanned & bits > 0).tolist())
 
 
 def spanned_axes(network: Network) -> tuple[bool, ...]:
-    """In a box twice as long, a bead is joined to its own copy only if the network spans it."""
-    links, count = loaded_links(network), network.n_beads
-    found = []
-    for odd in (_crossings(network, *links.T) % 2).T:
-        within = torch.stack([links[:, 0], links[:, 1] + odd * count], dim=1)
-        doubled = find_pieces(torch.cat([within, (within + count) % (2 * count)]), 2 * count)
-        found.append(bool((doubled[:count] == doubled[count:]).any()))
-    return tuple(found)
+    return loaded_pieces(network)[1]
 
 
 def no_load(axis: int) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from gmds import registry
@@ -95,6 +95,10 @@ def make_engine(
     return engine(model) if name == "static" else engine
 
 
+# Opening a model takes a tenth as long as a small network's compression.
+_remembered_engine = lru_cache(make_engine)
+
+
 def check_sheet(engine: str, sheet: float | None) -> None:
     """For an engine that takes no learned forces."""
     if engine == "fem" and sheet is None:
@@ -124,7 +128,8 @@ def compress(
         check_pairs_agree(network, protocol)
     else:
         network = Network.read(network, protocol=protocol)
-    run = make_engine(engine, model=model, device=device, itpo=itpo, sheet=sheet)
+    make = _remembered_engine if model in ("default", "none") else make_engine
+    run = make(engine, model=model, device=device, itpo=itpo, sheet=sheet)
     trajectory = run(network, protocol)
     if engine not in FRICTIONLESS:
         check_friction(trajectory)

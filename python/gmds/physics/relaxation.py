@@ -124,8 +124,9 @@ def _relaxed(field: ForceField, settle: Callable[[ForceField], Point] | None = N
         )
         if converged and done >= FEWEST_ROUNDS:
             break
-    with torch.no_grad():
-        residual = field.forces(point).norm(dim=1).max().item()
+    if residual is None:
+        with torch.no_grad():
+            residual = field.forces(point).norm(dim=1).max().item()
     stretch = point.stretch[: network.dimension]
     if not converged or stretch.min() < COLLAPSED:
         raise ConvergenceError(
