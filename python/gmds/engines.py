@@ -96,7 +96,7 @@ def make_engine(
 
 
 # Opening a model takes a tenth as long as a small network's compression.
-_remembered_engine = lru_cache(make_engine)
+_remembered_engine: Callable[..., Engine] = lru_cache(make_engine)
 
 
 def check_sheet(engine: str, sheet: float | None) -> None:
