@@ -1,6 +1,7 @@
 """Measures every model on the held-out runs, and rewrites the tables of docs/comparison.md."""
 
 import argparse
+import math
 import os
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gmds import ConvergenceError, Network, Protocol, Trajectory, parallel
+from gmds import ConvergenceError, Network, Protocol, Simulator, Trajectory, parallel
 from gmds.cli.progress import progress
 from gmds.engines import make_engine
 from gmds.evaluation.parity import write_parity_plot
@@ -36,6 +37,7 @@ ENGINES: dict[str, dict[str, Any]] = {
     "default": {"model": "default"},
 }
 CONTROL = "none, longer bootstrap"
+NO_NETWORK = "paper, friction for the network"
 NOISE = "LAMMPS, another seed"
 STRIDES = (200, 2000, 10000, 25000)
 
@@ -46,7 +48,7 @@ class Case(NamedTuple):
     step: int | None  # None is the whole run
 
 
-SHORT = [Case(model, 200, 50) for model in (*ENGINES, NOISE)]
+SHORT = [Case(model, 200, 50) for model in (*ENGINES, NO_NETWORK, NOISE)]
 WHOLE = [Case("static predictor", 200, None)]
 WHOLE += [Case(m, stride, None) for stride in STRIDES for m in ("none", CONTROL, "default")]
 
@@ -65,6 +67,14 @@ def with_longer_bootstrap(network: Network, protocol: Protocol) -> Trajectory:
     return compress_with(frames, network, protocol)
 
 
+def without_network() -> Simulator:
+    """The control for paper: the piston and ITPO, with the beads only slowed by their friction."""
+    simulator = Simulator("paper")
+    lost = 1 - math.exp(-simulator.preset.step_over_damp)
+    simulator.preset.accelerations = lambda graph: -lost * graph.history[:, 0]
+    return simulator
+
+
 def with_another_seed(network: Network, protocol: Protocol) -> Trajectory:
     """The control for thermal noise."""
     return make_engine("lammps")(network, protocol.replace(seed=protocol.seed + 1))
@@ -73,7 +83,11 @@ def with_another_seed(network: Network, protocol: Protocol) -> Trajectory:
 def measure(folder: Path) -> tuple[dict[Case, list[Score]], int]:
     """Each case's scores, without the runs on which it did not converge, and the number of runs."""
     engines = {title: make_engine(**settings) for title, settings in ENGINES.items()}
-    engines |= {CONTROL: with_longer_bootstrap, NOISE: with_another_seed}
+    engines |= {
+        CONTROL: with_longer_bootstrap,
+        NO_NETWORK: without_network(),
+        NOISE: with_another_seed,
+    }
     scores: dict[Case, list[Score]] = {case: [] for case in SHORT + WHOLE}
     runs = find_runs(folder)
     with progress("runs") as advance, parallel.one_thread():
@@ -153,7 +167,7 @@ def main() -> None:
         before, mark, rest = page.partition(f"<!-- {name} -->")
         page = f"{before}{mark}\n\n{text}\n{rest[rest.index('<!-- end -->') :]}"
     write_text(arguments.page, page)
-    panels = {case.model: scores[case] for case in SHORT}
+    panels = {case.model: scores[case] for case in SHORT if case.model != NO_NETWORK}
     write_parity_plot(arguments.page.parent / "images" / "comparison.png", panels, SHIPPED_RANGE)
 
 

@@ -14,7 +14,6 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import jax_peer
 import numpy as np
 import qdldl
 import torch
@@ -115,7 +114,9 @@ def milliseconds(jobs: list[Callable[[], object]], repeats: int) -> list[str]:
 def main() -> None:
     torch.set_num_threads(1)
     os.sched_setaffinity(0, CORES[:1])
-    print(whole_compressions(), end="\n\n")  # before JAX has threads, which a fork may hang on
+    print(whole_compressions(), end="\n\n")
+    import jax_peer  # only now: it starts threads, on which a fork may hang
+
     rows = []
     for dimension, beads, repeats in SIZES:
         network = gmds.Network.jam(beads, dimension=dimension)

@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
+import torch
+
 from gmds import registry
 from gmds.checks import check_network, check_pairs_agree
 from gmds.errors import InputError
@@ -96,7 +98,7 @@ def make_engine(
 
 
 # Opening a model takes a tenth as long as a small network's compression.
-_remembered_engine: Callable[..., Engine] = lru_cache(make_engine)
+_remembered_engine: Callable[..., Engine] = lru_cache(torch.inference_mode(False)(make_engine))
 
 
 def check_sheet(engine: str, sheet: float | None) -> None:

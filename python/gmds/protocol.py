@@ -165,6 +165,11 @@ class Protocol:
             longest = min(PUSH_TIMESTEP, self.duration / FEWEST_MD_STEPS)
             choose("timestep", longest if self.push else GRIPPED_TIMESTEP)
 
+    def ending_at(self, strain: float, stride: int) -> Self:
+        """The start of the same run. A push's pace would otherwise follow the new strain."""
+        pace = {"rate": float(self.rate), "damp": float(self.damp)} if self.push else {}
+        return self.replace(strain=strain, stride=stride, **pace)
+
     @property
     def driven(self) -> int:
         """Index of the driven axis; in shear, of the direction of the motion."""

@@ -70,7 +70,7 @@ class Trajectory:
         strain = self.protocol.strain * steps * skip / (len(self.time) - 1)
         return replace(
             self,
-            protocol=self.protocol.replace(stride=stride, strain=strain),
+            protocol=self.protocol.ending_at(strain, stride),
             time=self.time[kept],
             stretch=self.stretch[kept],
             shear=None if self.shear is None else self.shear[kept],

@@ -153,3 +153,10 @@ def test_training_and_scoring_take_any_loading(tmp_path):
 def test_refusals_name_their_cause(network, options, message):
     with pytest.raises(gmds.InputError, match=message):
         gmds.compress(network, **options)
+
+
+def test_the_start_of_a_push_keeps_its_pace():
+    whole = gmds.compress(SMALL, push=(3, 20), model="none")
+    part = whole.sampled(1, 2, round(whole.protocol.md_steps / 10))
+    assert (part.protocol.rate, part.protocol.damp) == (whole.protocol.rate, whole.protocol.damp)
+    assert part.protocol.duration == pytest.approx(part.time[-1].item())

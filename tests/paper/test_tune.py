@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -123,7 +124,7 @@ def test_a_training_of_format_1_keeps_its_defaults(runs, tmp_path):
     whole, output = tmp_path / "whole.pt", tmp_path / "m.pt"
     options = {"width": 16, "layers": 1}
     earlier = options | paper.FORMAT_1_SETTINGS
-    expected = gmds.train(runs[0], whole, preset="paper", epochs=2, options=earlier)
+    expected = gmds.train(runs[0], whole, preset="paper", epochs=3, options=earlier)
     gmds.train(runs[0], output, preset="paper", epochs=1, options=earlier)
     saved = read_checkpoint(checkpoint_path(output))
     for name in ("informed", "refined_share", "itpo_inertia"):
@@ -131,8 +132,10 @@ def test_a_training_of_format_1_keeps_its_defaults(runs, tmp_path):
     del saved.metadata["architecture"]["informed"], saved.metadata["trained_on"]
     write_checkpoint(checkpoint_path(output), saved)
     export(checkpoint_path(output), tmp_path / "exported.pt")
-    found = gmds.train(runs[0], output, preset="paper", epochs=2, options=options, resume=True)
-    assert found["losses"] == expected["losses"]
+    again = partial(gmds.train, output=output, preset="paper", options=options)
+    for epochs in (2, 3):
+        assert again(runs[0], epochs=epochs, resume=True)["losses"] == expected["losses"][:epochs]
+    assert again(runs[0] / "0", epochs=1)["architecture"]["informed"]
 
 
 def test_rollouts_grow_and_stay_below_the_largest_strain(runs):

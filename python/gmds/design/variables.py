@@ -114,7 +114,10 @@ class Variables:
         one with prestress keeps each bond's strain. K l0 is constant but for the multiplier,
         and the energies and lengths of any other law scale as a spring's do.
         """
-        return keep_unstressed(self._applied(vector))
+        network = self._applied(vector)
+        laws = (group.law for group in network.angle_groups())
+        follows = all(any(each.is_angle for each in law.coefficients) for law in laws)
+        return keep_unstressed(network) if follows else network
 
     def _applied(self, vector: Tensor) -> Network:
         old = self.network

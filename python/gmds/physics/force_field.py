@@ -23,7 +23,7 @@ from gmds.protocol import Protocol
 from gmds.trajectory import Trajectory
 from gmds.units import UNITS
 
-SKIN = 0.3  # of the pair list, in cutoffs
+SKIN, WIDEST_REACH = 0.3, 4.0  # of the pair list, in cutoffs
 STRUTS, CORNERS = (Law(row, "learned", "", (), False) for row in (core.STRUTS, core.CORNERS))
 
 
@@ -156,6 +156,13 @@ class ForceField:
         if not self.pairs or self._reach_needed(self._center, end) <= self._reach:
             return False
         self._list_terms(start, self._reach_needed(start, end) + SKIN * self.cutoff)
+        return True
+
+    def list_further(self, point: Point) -> bool:
+        """After a failure that a missing contact may have caused. False if the list is wide."""
+        if not self.pairs or self._reach >= WIDEST_REACH * self.cutoff:
+            return False
+        self._list_terms(point, WIDEST_REACH * self.cutoff)
         return True
 
     @torch.no_grad()

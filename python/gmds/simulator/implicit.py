@@ -94,7 +94,12 @@ class ImplicitStepper:
             inputs = (*start, *solver.inputs)
             taping = torch.is_grad_enabled() and any(each.requires_grad for each in inputs)
             earlier = self._progress if state.steps else None
-            progress, *found = solver.native.advance(earlier, *start, state.steps, steps, taping)
+            with torch.set_grad_enabled(taping):  # for a network that runs in PyTorch
+                progress, *found = solver.native.advance(
+                    earlier, *start, state.steps, steps, taping
+                )
+            if progress.failed_attempts is not None and field.list_further(state.point):
+                continue
             self._require_converged(progress, state.steps)
             if not (field.pairs and field.widen(state.point, Point(found[0][-1], found[1][-1]))):
                 break

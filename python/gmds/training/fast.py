@@ -124,7 +124,7 @@ class Recipe:
         run, (field, dumped) = self.runs[sample.run], self.frames[sample.run]
         truth = [values[:: sample.skip][1 : self.settings.rollout + 1] for values in dumped]
         share = sample.skip / (len(run.time) - 1)
-        protocol = run.protocol.replace(
+        protocol = run.protocol.ending_at(
             stride=round(share * run.protocol.md_steps),
             strain=share * run.protocol.strain * len(truth[0]),
         )

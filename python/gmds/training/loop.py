@@ -140,7 +140,10 @@ class Trainer:
     def _add_sample(self, sample: Any, gradient: Tensor, tally: Tensor) -> None:
         try:
             loss = self.recipe.loss(sample)
-            parts = torch.autograd.grad(loss, self.parameters, materialize_grads=True)
+            # The native steps differentiate the network again, in no set order on a GPU.
+            parts = torch.autograd.grad(
+                loss, self.parameters, retain_graph=True, materialize_grads=True
+            )
         except ConvergenceError:
             return
         flat = torch.cat([part.flatten() for part in parts]).cpu()

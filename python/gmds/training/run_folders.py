@@ -134,9 +134,10 @@ def _search(folder: Path, above: list[Path], seen: set[Path]) -> tuple[list[RunF
         )
     logs = tuple(path for path, kind in kinds.items() if kind == "log" or path.name == LOG_FILE)
     found = [RunFiles(folder, data[0], dumps, logs=logs)] if dumps and data else []
-    found += [RunFiles(folder, path, ()) for path, kind in kinds.items() if kind == "graphs"]
-    for path, kind in kinds.items():
-        if kind is None and path.suffix == ".pt" and not is_model_file(path):
+    for path, kind in () if dumps else kinds.items():  # beside a dump, a .pt file is its copy
+        if kind == "graphs":
+            found.append(RunFiles(folder, path, ()))
+        elif kind is None and path.suffix == ".pt" and not is_model_file(path):
             message = f"skipped {path}: it does not start as a list of PyTorch Geometric frames"
             warnings.warn(message, GmdsWarning, stacklevel=2)
     orphans = [folder] if dumps and not data else []

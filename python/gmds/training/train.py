@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, fields
 from pathlib import Path
 from types import ModuleType
@@ -55,17 +56,23 @@ def train(
     module = _preset_module(preset)
     chosen = {"epochs": epochs, "batch": batch, "seed": seed}
     given = {name: value for name, value in chosen.items() if value is not None}
-    begun = {} if resume is False else _defaults_as_begun(preset, checkpoint_path(output))
-    schedule = make_schedule(module, begun | given, options or {})
+    schedule = make_schedule(module, given, options or {})
     learning = getattr(module, "LEARNS_FORCES", False)
     loaded = gather_runs(folders, output, settings, note, coefficients, atom_style, learning)
     runs = [run.trajectory for run in loaded]
+    data = data_ranges(runs, with_stress=learning)
+    if earlier := _earlier_defaults(preset):  # a training that began with those keeps them
+        begun = make_schedule(module, earlier | given, options or {})
+        training = {"settings": asdict(begun), **data}
+        with suppress(InputError):
+            if _resumable(checkpoint_path(output), preset, training, resume):
+                schedule = begun
     return fit(
         lambda: module.Recipe(runs, schedule, device),
         output,
         preset=preset,
         schedule=schedule,
-        data=data_ranges(runs, with_stress=learning),
+        data=data,
         resume=resume,
         progress=progress,
     )
@@ -197,14 +204,8 @@ def data_ranges(runs: list[Trajectory], with_stress: bool = False) -> dict[str, 
     }
 
 
-def _defaults_as_begun(preset: str, path: Path) -> dict[str, Any]:
-    """A training that an earlier release began keeps that release's defaults."""
-    earlier = getattr(_preset_module(preset), "FORMAT_1_SETTINGS", {})
-    if not (earlier and path.exists()):
-        return {}
-    saved = read_checkpoint(path).metadata
-    known = saved["preset"] != preset or earlier.keys() <= saved["training"]["settings"].keys()
-    return {} if known else earlier
+def _earlier_defaults(preset: str) -> dict[str, Any]:
+    return getattr(_preset_module(preset), "FORMAT_1_SETTINGS", {})
 
 
 def _resumable(
@@ -223,8 +224,7 @@ def _resumable(
         return dict(json.loads(json.dumps(listed)))
 
     before, now = (
-        _defaults_as_begun(preset, path)
-        | facts(saved.metadata["preset"], saved.metadata["training"]),
+        _earlier_defaults(preset) | facts(saved.metadata["preset"], saved.metadata["training"]),
         facts(preset, training),
     )
     changed = [name for name in now if before.get(name) != now[name]]
