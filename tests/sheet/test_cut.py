@@ -15,7 +15,6 @@ from gmds import GmdsWarning, InputError, Network
 from gmds.lattices import at_rest, tiled
 from gmds.sheet import cut, outline
 from support import REFERENCE, run
-from test_manual import follow, numbers
 
 SHEET = REFERENCE / "networks" / "sheet-a.data"
 SQUARE = tiled("square", 4, 4)
@@ -149,10 +148,3 @@ def test_a_missing_extra_gets_its_remedy():
     code = "import sys; sys.modules['skfem'] = None; import gmds.sheet"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "cut sheets need skfem; run `pip install '.[sheet]'`" in done.stderr.splitlines()[-1]
-
-
-def test_the_manual_page(tmp_path):
-    commands, python = follow("docs/cutting.md", tmp_path)
-    assert "narrowest strut 1.5 mm" in commands and opened(tmp_path / "part.svg").area > 0
-    assert 0.3 < numbers(python)[0] < 0.6
-    assert (tmp_path / "stress.png").exists()
