@@ -87,8 +87,9 @@ def main() -> None:
     arguments = parser.parse_args()
     folder, slow, designs = arguments.output.resolve(), [], []
     for kind in arguments.kinds:
+        seeds = [0] if kind == "3D" else range(arguments.seeds)  # which are slow to make
         files = {
-            size: [network_file(folder, kind, size, seed) for seed in range(arguments.seeds)]
+            size: [network_file(folder, kind, size, seed) for seed in seeds]
             for size in arguments.sizes
         }
         slow += rows(slow_compression, kind, files)

@@ -51,6 +51,8 @@ class Contest:
                 "paper", 2, share=1 if size < SHORT else 0.01 if large else 0.06
             ),
         }
+        if large:
+            del self.rows["`minimize`"]  # it takes over a minute
         self.truth = molecular_dynamics(0.25) if large else REFERENCE_MD
         self.swept = not large
         counts = dict.fromkeys([m for ms in SWEEPS.values() for m in ms] if self.swept else [], 1)
@@ -141,20 +143,20 @@ def two_cores(data: Path, beads: int, folder: Path, repeats: int) -> str:
 
     def dataset(**cores: int) -> float:
         return timed(
-            "gmds", "dataset", "-o", _fresh(folder / "runs"), "--count", 16, **cores
+            "gmds", "dataset", "-o", _fresh(folder / "runs"), "--count", 8, **cores
         ).seconds
 
     def epoch(**cores: int) -> float:
         command = ("gmds", "train", folder / "runs", "-o", folder / "model.pt", "--no-resume")
-        short, long = (timed(*command, "--epochs", count, **cores).seconds for count in (1, 4))
-        return (long - short) / 3
+        short, long = (timed(*command, "--epochs", count, **cores).seconds for count in (1, 9))
+        return (long - short) / 8
 
     ways = ({}, {"ranks": 2}, {"threads": 2})
     rows = []
     for title, job, count, n_ways in (
         (f"Fix on {beads} beads, step 100", partial(fix, 100), repeats, 3),
         (f"Fix on {beads} beads, step 2", partial(fix, 2), repeats, 3),
-        ("`gmds dataset --count 16`", dataset, 1, 2),
+        ("`gmds dataset --count 8`", dataset, 1, 2),
         ("One training epoch on those runs", epoch, 1, 2),
     ):
         jobs = {f"{title} {way}": partial(job, **way) for way in ways[:n_ways]}

@@ -146,6 +146,18 @@ def datasets_and_training(folder, made, trained):
     assert (folder / "model.checkpoint.npz").exists()
 
 
+@checks("docs/paper-preset.md")
+def paper_preset(folder, compressed):
+    model, dynamics = (numbers(part)[0] for part in compressed.split("Poisson's ratio")[1:])
+    assert model == pytest.approx(dynamics, abs=0.01)
+
+
+@checks("docs/comparison.md")
+def comparison(folder, _):
+    scores = json.loads((folder / "scores" / "evaluation.json").read_text())
+    assert len(scores["runs"]) == 3 and scores["all"]["max_error"] < 0.002
+
+
 @checks("docs/dumps.md")
 def dumps(folder, _, ratio):
     expected = gmds.poisson_ratio(gmds.compress(folder / "net.data")).item()
