@@ -15,4 +15,5 @@ cmake --build "$build" --target install --parallel "${JOBS:-$(nproc)}"
 # Python and LAMMPS are not instrumented, so the runtime comes first, and their leaks are ignored.
 export LD_PRELOAD="$(c++ -print-file-name=libasan.so) $(c++ -print-file-name=libstdc++.so)"
 export ASAN_OPTIONS=detect_leaks=0 GMDS_TEST_PLUGIN="$build/installed"
-exec .venv/bin/pytest tests/fix/test_fix_{accuracy,citizen,errors,ranks}.py "${@:2}"
+exec .venv/bin/pytest tests/fix/test_fix_{accuracy,citizen,errors,ranks}.py \
+  tests/physics/test_slack_solves.py "${@:2}"
