@@ -146,18 +146,12 @@ def two_cores(data: Path, beads: int, folder: Path, repeats: int) -> str:
             "gmds", "dataset", "-o", _fresh(folder / "runs"), "--count", 8, **cores
         ).seconds
 
-    def epoch(**cores: int) -> float:
-        command = ("gmds", "train", folder / "runs", "-o", folder / "model.pt", "--no-resume")
-        short, long = (timed(*command, "--epochs", count, **cores).seconds for count in (1, 9))
-        return (long - short) / 8
-
     ways = ({}, {"ranks": 2}, {"threads": 2})
     rows = []
     for title, job, count, n_ways in (
         (f"Fix on {beads} beads, step 100", partial(fix, 100), repeats, 3),
         (f"Fix on {beads} beads, step 2", partial(fix, 2), repeats, 3),
         ("`gmds dataset --count 8`", dataset, 1, 2),
-        ("One training epoch on those runs", epoch, 1, 2),
     ):
         jobs = {f"{title} {way}": partial(job, **way) for way in ways[:n_ways]}
         one, *two = medians(jobs, count).values()
