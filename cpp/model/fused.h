@@ -49,6 +49,8 @@ class FusedNetwork {
   void pass_messages(const Graph& graph, std::size_t index, Activations& kept, std::size_t begin,
                      std::size_t end) const;
   void decode(Activations& kept, std::size_t begin, std::size_t end) const;
+  double reverse_decoder(const Context& context, std::span<const Vec2> by_output, Activations& kept,
+                         float* by_nodes) const;
   void reverse_layer(const Graph& graph, std::size_t index, Activations& kept, float* by_nodes,
                      float* by_features) const;
   void reverse_encoder(const Graph& graph, const Context& context, Activations& kept,

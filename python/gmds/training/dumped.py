@@ -75,7 +75,6 @@ def complete(recording: Recording, protocol: Protocol) -> Trajectory:
             stride=recording.stride,
             rate=float(f"{abs(strain) / time[-1].item():.12g}"),
             strain=strain,
-            damp=float(protocol.damp) if protocol.push else protocol.damp,
             axis=recording.axis,
             **_box_rules(recording, protocol),
         )
