@@ -82,7 +82,7 @@ std::vector<int> Patches<D>::outliers(const Problem<D>& problem,
   Communicator& ranks = system_->field.communicator();
   double all = 0, theirs = 0;
   for (int i = 0; i < system_->field.owned(); ++i) all += square(i);
-  all = ranks.summed(all);
+  ranks.sum({&all, 1});
   const double allowed = problem.accuracy * system_->mean_stiffness * system_->mean_length;
   const double least = kOutlier * std::max(all / system_->total_beads, allowed * allowed);
   std::vector<int> found;
@@ -91,7 +91,8 @@ std::vector<int> Patches<D>::outliers(const Problem<D>& problem,
     found.push_back(i);
     theirs += square(i);
   }
-  if (ranks.summed(theirs) < kLeastShare * all) found.clear();
+  ranks.sum({&theirs, 1});
+  if (theirs < kLeastShare * all) found.clear();
   return found;
 }
 
@@ -170,9 +171,9 @@ void Patches<D>::relax_group(const Problem<D>& problem, std::vector<int> beads,
   Communicator alone;
   System<D> part(cut_out(beads, point), alone);
   if (problem.is_slack(part)) return;
-  std::vector<Vec<D>> anchors;
-  for (const int bead : beads)
-    anchors.push_back(part.mobile_part(anchors.size(), problem.anchors[bead] - point.beads[bead]));
+  std::vector<Vec<D>> anchors(beads.size());
+  for (std::size_t k = 0; k < beads.size(); ++k)
+    anchors[k] = part.mobile_part(k, problem.anchors[beads[k]] - point.beads[beads[k]]);
   Problem<D> own = problem;
   own.anchors = anchors;
   own.free = {};

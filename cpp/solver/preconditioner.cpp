@@ -35,12 +35,13 @@ double Preconditioner<D, Scalar>::complete(Scalar* residual, Scalar* result, dou
   clear_prescribed(residual);
   sums_.back()[0] = square;
   sums_.back()[1] = solve_soft_spots(residual, result);
-  if (!loads.empty()) grid_->restrict(residual, loads);
+  auto* grid = grid_ && grid_->exists() ? &*grid_ : nullptr;
+  if (grid != nullptr) grid->restrict(residual, loads);
   hessian_->system().field.communicator().sum(
       {reinterpret_cast<double*>(sums_.data()), D * sums_.size()});
   square = sums_.back()[0];
   const double product =
-      square + sums_.back()[1] + (loads.empty() ? 0 : grid_->add_response(loads, result));
+      square + sums_.back()[1] + (grid != nullptr ? grid->add_response(loads, result) : 0);
   clear_prescribed(result);
   return product;
 }

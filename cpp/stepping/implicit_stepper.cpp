@@ -252,10 +252,10 @@ class ImplicitStepper final : public TapingStepper<D>, private Motion {
 
   // In bond lengths. In a slack problem a bead is where the forces balance, whatever its history,
   // and the snap of a few among thousands need not be followed.
-  [[nodiscard]] double size_of(const Errors& errors) const {
+  [[nodiscard]] double size_of(Errors errors) const {
     Communicator& ranks = system_->field.communicator();
-    const double square =
-        slack_ ? ranks.summed(errors.sum) / system_->total_beads : ranks.max(errors.largest);
+    if (slack_) ranks.sum({&errors.sum, 1});
+    const double square = slack_ ? errors.sum / system_->total_beads : ranks.max(errors.largest);
     return std::sqrt(square) / system_->mean_length;
   }
 
